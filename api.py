@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 
 from .core.blas import one_blas_thread
 from .core.errors import AlignfitError, carry_on
-from .core.fitting.heights import HeightFit, Heights, fit_heights
-from .core.fitting.wireframe import parse_layout
+from .core.fitting.profile import HeightFit, Heights, fit_heights
+from .core.fitting.wireframe.fit import parse_layout
 from .core.geometry.alignment import Alignment
 from .core.geometry.element import Element
 from .core.geometry.profile import Profile, VerticalElement
@@ -26,7 +26,7 @@ from .core.network import fit as _network
 from .core.network.corrections import Corrections
 from .core.network.names import RouteNames
 from .core.network.roads import Origin, Part, Road, Route, Settings
-from .core.observations.projection import Projector, crs_facts
+from .core.observations.crs.projection import Projector, crs_facts
 from .core.tables.fit import TABLES, RouteRenderer
 from .core.tables.rendering import Renderer
 

@@ -6,12 +6,12 @@ import numpy as np
 import roads
 
 from alignfit.core.errors import AlignfitError
-from alignfit.core.fitting.heights import Heights, fit_heights
+from alignfit.core.fitting.profile import Heights, fit_heights
 from alignfit.core.geometry.element import Kind
 from alignfit.core.geometry.nearest import locate
 from alignfit.core.network.fit import fit_network
 from alignfit.core.network.roads import Origin, Part, Road, Settings, Status
-from alignfit.core.observations.projection import Projector
+from alignfit.core.observations.crs.projection import Projector
 
 from . import heading_search
 from .cases import CRS, Case, Measurement, described, network, paper_case, route

@@ -45,7 +45,7 @@ def measure(kilometres):
 
 
 if __name__ == "__main__":
-    sys.path.insert(0, str(ROOT / "tests"))
+    sys.path.insert(0, str(ROOT / "tests" / "support"))
     from standalone import started_qgis
 
     with started_qgis():

@@ -21,7 +21,7 @@ def network(kilometres, count, crs):
     from running import point_layer
     from stored import element_layer
 
-    from alignfit.core.observations.projection import Projector, frame_of
+    from alignfit.core.observations.crs.projection import Projector, frame_of
 
     rng = np.random.default_rng(0)
     routes = max(1, round(kilometres * 1000 / ROUTE_LENGTH))
@@ -58,7 +58,7 @@ def measure(scratch, kilometres, count, crs):
 
 
 def main(kilometres=1000.0, count=100_000):
-    sys.path.insert(0, str(ROOT / "tests"))
+    sys.path.insert(0, str(ROOT / "tests" / "support"))
     from standalone import started_qgis
 
     with started_qgis(), tempfile.TemporaryDirectory() as folder:

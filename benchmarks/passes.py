@@ -11,7 +11,7 @@ COUNTS = (1, 2, 4, 8, 16)
 
 
 def main(roads=30):
-    sys.path[:0] = [str(ROOT / "tests"), str(ROOT / "tools")]
+    sys.path[:0] = [str(ROOT / "tests" / "support"), str(ROOT / "tools")]
     import checkout
 
     checkout.link()

@@ -16,8 +16,8 @@ from alignfit.core.exchange.route import Grid, Header, Route
 from alignfit.core.geometry.transitions import Family
 from alignfit.core.geometry.vertical_curve import vertical_curves
 from alignfit.core.tables.schema import Units
-from alignfit.processing_provider.alignment_layers import read_alignments
 from alignfit.processing_provider.profile_layers import read_profiles
+from alignfit.processing_provider.reading.alignment_layers import read_alignments
 
 FOLDER = SHARED / "data" / "landxml"
 FILES = sorted(FOLDER.glob("*.xml"))

@@ -8,8 +8,8 @@ import pytest
 from qgis.core import QgsVectorLayer
 from running import TEMPORARY, line_layer, vertices
 
-from alignfit.core.observations.matching import Path as Line
-from alignfit.core.observations.provenance import is_raw_track
+from alignfit.core.observations.passes.matching import Path as Line
+from alignfit.core.observations.tracks.provenance import is_raw_track
 
 TRAINS = runpy.run_path(str(Path(__file__).with_name("train_passes.py")))
 DATA = TRAINS["DATA"]

@@ -7,7 +7,7 @@ import pytest
 from qgis.core import QgsDistanceArea, QgsProject, QgsVectorLayer
 from running import SHARED, TEMPORARY, vertices
 
-from alignfit.processing_provider.alignment_layers import read_alignments
+from alignfit.processing_provider.reading.alignment_layers import read_alignments
 
 LARGEST_GAP = 0.002  # metres
 

@@ -43,7 +43,7 @@ def compared_arcs():
 
     from alignfit.core.geometry.alignment import Alignment
     from alignfit.core.geometry.nearest import locate
-    from alignfit.processing_provider.alignment_layers import read_alignments
+    from alignfit.processing_provider.reading.alignment_layers import read_alignments
 
     network = f"{DATA / 'networks' / 'brussels_airport_network.geojson'}|geometrytype=LineString"
     axes = [vertices(row["geometry"]) for row in run("buildroutes", INPUT=network).rows()]
@@ -66,7 +66,7 @@ def compared_arcs():
 
 
 def main():
-    sys.path.insert(0, str(ROOT / "tests"))
+    sys.path.insert(0, str(ROOT / "tests" / "support"))
     from standalone import started_qgis
 
     with started_qgis():

@@ -22,9 +22,10 @@ from qgis.PyQt.QtGui import QIcon
 from ..core.blas import one_blas_thread
 from ..core.errors import AlignfitError, Cancelled
 from ..core.tables.schema import Geometry, Table
-from . import compat, text_files
+from . import compat
 from .job import TRANSITIONS, Job
-from .styles import Style
+from .reading import text_files
+from .writing.styles import Style
 
 ICON = Path(__file__).parent.parent / "icon.svg"
 _SINK_TYPES = {

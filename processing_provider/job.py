@@ -25,12 +25,13 @@ from qgis.core import (
 from ..core.errors import AlignfitError, Cancelled
 from ..core.geometry.densify import TOLERANCE
 from ..core.geometry.transitions import Family
-from ..core.observations.projection import Projector
+from ..core.observations.crs.projection import Projector
 from ..core.tables.rendering import Renderer
 from ..core.tables.schema import Geometry, Units
-from . import compat, text_files
+from . import compat
 from .layers import TableSink, features_of, fields_for, stores_arcs, table_fields
-from .styles import RUN_PROPERTY, TABLE_PROPERTY, dress_when_loaded
+from .reading import text_files
+from .writing.styles import RUN_PROPERTY, TABLE_PROPERTY, dress_when_loaded
 
 # In the order of the TRANSITION parameter.
 TRANSITIONS = {

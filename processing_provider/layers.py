@@ -20,9 +20,10 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QByteArray
 
 from ..core.errors import AlignfitError
-from ..core.observations.projection import Frame
+from ..core.observations.crs.projection import Frame
+from ..core.observations.limits import LONGEST_TEXT
 from ..core.tables.rendering import Record, Renderer
-from ..core.tables.schema import LONGEST_NAME, LONGEST_TEXT, UNITS, Row, Table, Type, Units
+from ..core.tables.schema import LONGEST_NAME, UNITS, Row, Table, Type, Units
 from . import compat
 
 _FIELD_TYPES = {Type.TEXT: compat.TEXT, Type.INTEGER: compat.INTEGER, Type.FLAG: compat.BOOLEAN}

@@ -12,7 +12,7 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsVectorLayer
 from ..core.errors import AlignfitError
 from ..core.geometry.alignment import Alignment
 from ..core.geometry.profile import Profile
-from ..core.observations.projection import Frame
+from ..core.observations.crs.projection import Frame
 from ..core.palette import COLOURS
 from ..core.tables.profile import (
     NEEDED_TO_REBUILD,
@@ -25,10 +25,10 @@ from ..core.tables.profile import (
 )
 from ..core.tables.rendering import REPROJECTION_WARP
 from ..core.tables.schema import Units
-from . import styles
 from .base import Algorithm
 from .job import Job
 from .layers import read_rows
+from .writing import styles
 
 _LABEL_SCALE = 10000  # labels would bury the plan's at smaller scales
 

@@ -11,9 +11,9 @@ def main() -> None:
     from qgis.core import QgsMapRendererSequentialJob, QgsMapSettings, QgsProcessingContext, QgsProcessingFeedback
     from qgis.PyQt.QtCore import QSize
 
-    from alignfit.processing_provider import styles
     from alignfit.processing_provider.algorithms.fit_alignment import FitAlignment
     from alignfit.processing_provider.example import example_layer
+    from alignfit.processing_provider.writing import styles
 
     context, road = QgsProcessingContext(), example_layer()
     outputs = dict.fromkeys(("KEYPOINTS", "OUTPUT"), "memory:")

@@ -7,8 +7,8 @@ from typing import Any, Callable
 from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal
 from qgis.PyQt.QtWidgets import QAbstractSpinBox, QDoubleSpinBox, QGridLayout, QLabel, QToolBar, QWidget
 
-from ..core.fitting import drafts
-from ..core.fitting.corrections import EditableFit
+from ..core.editing import element_edits
+from ..core.editing.corrections import EditableFit
 from ..core.geometry.element import Kind
 from ..core.network.corrected import EXCLUDED
 from .selection import Selection
@@ -135,7 +135,7 @@ class CorrectionBar(QWidget):
     def _corrections(self, stored: StoredRoute, fit: EditableFit, selection: Selection) -> dict[str, Correction]:
         parts, unit, stretch = fit.parts(), stored.units.metres, selection.stretch or (0.0, 0.0)
         chosen = range(0) if selection.of_points else selection.elements
-        curves, spirals = drafts.of_kind(parts, chosen, Kind.CURVE), drafts.spirals_of(parts, chosen)
+        curves, spirals = element_edits.of_kind(parts, chosen, Kind.CURVE), element_edits.spirals_of(parts, chosen)
         for box in (self.radius, self.length):
             box.setSuffix(f" {stored.units.value}")
         self.radius.setValue(1 / abs(parts[curves[0]].k0) / unit if curves else 0)
@@ -146,7 +146,7 @@ class CorrectionBar(QWidget):
         # A track's spikes and stops come back only if nothing here was excluded by hand.
         unused = [point for point in selection.points if reasons[point] == EXCLUDED]
         unused = unused or [point for point in selection.points if reasons[point]]
-        roundable = curves if chosen else drafts.of_kind(parts, range(len(parts)), Kind.CURVE)
+        roundable = curves if chosen else element_edits.of_kind(parts, range(len(parts)), Kind.CURVE)
         held = fit.held.intersection([*curves, *spirals])
         splittable = len(chosen) == 1 and parts[chosen[0]].kind is not Kind.SPIRAL
         possible: dict[str, tuple[object, Correction]] = {
@@ -154,7 +154,7 @@ class CorrectionBar(QWidget):
             "Round radii": (set(roundable) - fit.held, lambda fit: fit.round_radii(roundable, unit)),
             "Fix length": (spirals, lambda fit: fit.fix_spiral_length(chosen, self.length.value() * unit)),
             "Add spirals": (
-                drafts.bare_joints(parts, chosen),
+                element_edits.bare_joints(parts, chosen),
                 lambda fit: fit.add_spirals(chosen, self.length.value() * unit or None),
             ),
             "Remove spirals": (spirals, lambda fit: fit.remove_spirals(chosen)),

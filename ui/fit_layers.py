@@ -13,8 +13,8 @@ from ..core.tables.fit import TABLES
 from ..core.tables.stored_plan import NEEDED
 from ..processing_provider import compat
 from ..processing_provider.layers import read_rows
-from ..processing_provider.point_layers import naturally
-from ..processing_provider.styles import RUN_PROPERTY
+from ..processing_provider.reading.point_layers import naturally
+from ..processing_provider.writing.styles import RUN_PROPERTY
 
 # By output, fields that only its table has together, and that are never NULL throughout.
 _SIGNATURES = {

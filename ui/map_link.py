@@ -21,7 +21,7 @@ from qgis.PyQt.QtGui import QColor
 from ..core.diagrams import Window
 from ..core.geometry.alignment import Alignment
 from ..core.geometry.nearest import Locator
-from ..core.observations.projection import Frame
+from ..core.observations.crs.projection import Frame
 from .painting import faded
 
 _REACH = 14  # pixels from the route within which the mouse is on it

@@ -21,8 +21,8 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
+from ..core.editing.corrections import EditableFit
 from ..core.errors import AlignfitError
-from ..core.fitting.corrections import EditableFit
 from ..core.network.corrected import corrected, editable
 from . import sheets
 from .connections import Connections

@@ -9,8 +9,8 @@ from qgis.core import QgsCategorizedSymbolRenderer
 from qgis.PyQt.QtGui import QColor
 
 from ..core.diagrams import Diagram, Residuals, diagrams
-from ..core.fitting.corrections import EditableFit
-from ..core.fitting.splice import Change, Spread
+from ..core.editing.corrections import EditableFit
+from ..core.editing.neighbourhood import Change, Spread
 from ..core.geometry.alignment import Alignment
 from ..core.geometry.bends import azimuth, key_points
 from ..core.geometry.vertical_curve import key_points as profile_key_points

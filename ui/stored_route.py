@@ -11,19 +11,19 @@ import numpy as np
 from qgis.core import QgsVectorLayer
 
 from ..core.errors import AlignfitError
-from ..core.fitting.heights import HeightFit
-from ..core.fitting.noise import FINEST
+from ..core.fitting.prepared_trace import STRAYS
+from ..core.fitting.profile import HeightFit
 from ..core.fitting.results import PlanFit
-from ..core.fitting.traces import STRAYS
 from ..core.geometry.alignment import Alignment
 from ..core.geometry.nearest import locate
 from ..core.network.corrected import order_along, with_points_in
 from ..core.network.plans import OUTLIER
 from ..core.network.roads import Points, Route, Status
+from ..core.observations.scatter import FINEST
 from ..core.tables.fit import TABLES
 from ..core.tables.profile import rebuild_profile
 from ..core.tables.schema import Units
-from ..processing_provider.alignment_layers import StoredAlignment, read_alignments
+from ..processing_provider.reading.alignment_layers import StoredAlignment, read_alignments
 from .fit_layers import Rows, candidates, route_request, rows_of
 
 _AGREE = 0.002  # metres, between a layer and the alignment that it was written with

@@ -37,7 +37,7 @@ class Segment(NamedTuple):
     curve: Token  # IfcCurveSegment
 
 
-class _Part(NamedTuple):
+class _CurvePart(NamedTuple):
     """Of a parent curve, in metres along it. A negative length runs against the parent's direction."""
 
     kind: str
@@ -89,51 +89,55 @@ class SegmentWriter:
                 self._curve_segment(part, self._point(place), math.atan(element.grade_in), joint),
             )
 
-    def _plan_part(self, element: Element, k0: float, k1: float) -> _Part:
+    def _plan_part(self, element: Element, k0: float, k1: float) -> _CurvePart:
         length, change = element.length, k1 - k0
         if element.kind is Kind.TANGENT:
-            return _Part("LINE", self._line, 0.0, length)
+            return _CurvePart("LINE", self._line, 0.0, length)
         if element.kind is Kind.CURVE:
             circle = self._add("IfcCircle", self._axes, 1 / abs(k0) / self._unit)
-            return _Part("CIRCULARARC", circle, 0.0, math.copysign(length, k0))
+            return _CurvePart("CIRCULARARC", circle, 0.0, math.copysign(length, k0))
         if element.family is Family.HALF_SINE:
             terms = self._term(-change / 2, 0), self._term((k0 + k1) / 2, 0)
-            return _Part("COSINECURVE", self._add("IfcCosineSpiral", self._axes, *terms), 0.0, length)
+            return _CurvePart("COSINECURVE", self._add("IfcCosineSpiral", self._axes, *terms), 0.0, length)
         if element.family is Family.BLOSS:
             higher = self._term(-2 * change / length**3, 3), self._term(3 * change / length**2, 2)
             spiral = self._add("IfcThirdOrderPolynomialSpiral", self._axes, *higher, None, self._term(k0, 0))
-            return _Part("BLOSSCURVE", spiral, 0.0, length)
+            return _CurvePart("BLOSSCURVE", spiral, 0.0, length)
         if is_far_from_inflection(element):
             # The quadratic term is required, so it is given a size that moves nothing.
             nothing = self._term(_NEGLIGIBLE / length**4, 2)
             terms = self._term(change / length, 1), self._term(k0, 0)
-            return _Part(
+            return _CurvePart(
                 "CLOTHOID", self._add("IfcSecondOrderPolynomialSpiral", self._axes, nothing, *terms), 0.0, length
             )
         # The other two are cut from a curve that is straight at its origin.
         start = k0 / change * length
         if element.family is Family.CLOTHOID:
             clothoid = self._add("IfcClothoid", self._axes, self._term(change / length, 1))
-            return _Part("CLOTHOID", clothoid, start, length)
-        return _Part("CUBIC", self._polynomial(0.0, 0.0, 0.0, change / (6 * length)), start, length)
+            return _CurvePart("CLOTHOID", clothoid, start, length)
+        return _CurvePart("CUBIC", self._polynomial(0.0, 0.0, 0.0, change / (6 * length)), start, length)
 
-    def _profile_part(self, element: VerticalElement, circular: bool) -> tuple[_Part, float | None]:
+    def _profile_part(self, element: VerticalElement, circular: bool) -> tuple[_CurvePart, float | None]:
         """With its radius, which for a parabola is that at its vertex."""
         if element.kind == "grade":
-            return _Part("CONSTANTGRADIENT", self._line, 0.0, element.length * math.hypot(1, element.grade_in)), None
+            return _CurvePart(
+                "CONSTANTGRADIENT", self._line, 0.0, element.length * math.hypot(1, element.grade_in)
+            ), None
         if circular:
             radius = circle_radius(element.length, element.grade_in, element.grade_out)
             first, last = math.atan(element.grade_in), math.atan(element.grade_out)
             centre = self._point(1j * cmath.rect(radius, first))
             circle = self._add("IfcCircle", self._placement(centre, 0.0), abs(radius) / self._unit)
             start = (first - math.copysign(math.pi / 2, radius)) % math.tau
-            return _Part("CIRCULARARC", circle, abs(radius) * start, abs(radius) * (last - first)), radius
+            return _CurvePart("CIRCULARARC", circle, abs(radius) * start, abs(radius) * (last - first)), radius
         grades = element.grade_in + (element.grade_out - element.grade_in) * (_NODES + 1) / 2
         on_slope = element.length * float(np.hypot(1, grades) @ _WEIGHTS) / 2
         parabola = self._polynomial(element.start_height, element.grade_in, element.rate / 2)
-        return _Part("PARABOLICARC", parabola, 0.0, on_slope), 1 / element.rate
+        return _CurvePart("PARABOLICARC", parabola, 0.0, on_slope), 1 / element.rate
 
-    def _curve_segment(self, part: _Part, point: Token, direction: float, joint: tuple[float, float] | None) -> Token:
+    def _curve_segment(
+        self, part: _CurvePart, point: Token, direction: float, joint: tuple[float, float] | None
+    ) -> Token:
         """`joint` is the jump in direction and in curvature to the next segment."""
         if joint is None:
             transition = "DISCONTINUOUS"

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .noise import FINEST
-from .series import Series
+from ..observations.scatter import FINEST
+from .search.series import Series
 
 _GUIDE_SPACING = 25.0  # metres; a longer chord is evidence that the road stays near it
 _MOST_GUIDES = 7

@@ -10,20 +10,20 @@ import numpy as np
 
 from ..errors import AlignfitError, Checkpoint, carry_on
 from ..geometry.transitions import Family, can_make
-from ..observations.lines import is_smooth_ring
+from ..observations.lines.vertices import is_smooth_ring
+from .adjust.adjustment import Adjustment
+from .adjust.chain import LENGTH, Chain
+from .adjust.shooting import Space
 from .batching import Diverged, isolating_failures
-from .chain import LENGTH, Chain
-from .discover import discover, first_guess
-from .habits import Habits
-from .layout import split_at_inflections
-from .overfit import is_plainly_freehand, trusted_less
-from .refine import Adjustment
+from .noise.overfit import is_plainly_freehand, trusted_less
+from .orientation import Standard
+from .prepared_trace import Prepared
 from .results import PlanFit, Trace
-from .shooting import Space
-from .standard import Standard
-from .traces import Prepared
-from .varpro import Solver
-from .windows import Subject
+from .search.discovery import discover, first_guess
+from .search.layout import split_at_inflections
+from .search.priors import Habits
+from .search.varpro import Solver
+from .search.windows import Subject
 
 PLAN_HABITS = Habits()
 _OUTLIER = 4.5  # standard deviations

@@ -6,13 +6,13 @@ from dataclasses import fields, replace
 
 import numpy as np
 
+from ..editing.corrections import EditableFit
 from ..errors import AlignfitError
-from ..fitting.corrections import EditableFit
-from ..fitting.heights import HeightFit
+from ..fitting.prepared_trace import STRAYS
+from ..fitting.profile import HeightFit
 from ..fitting.results import PlanFit, Trace
-from ..fitting.traces import STRAYS
 from ..geometry.restation import restationed
-from ..observations.provenance import is_raw_track
+from ..observations.tracks.provenance import is_raw_track
 from .roads import Points, Route, Status
 
 EXCLUDED = "excluded"  # the reason for a point that the user left out

@@ -9,8 +9,8 @@ from typing import Any, Callable, TypeVar, Union
 
 import numpy as np
 
+from ..editing.corrections import EditableFit
 from ..errors import AlignfitError
-from ..fitting.corrections import EditableFit
 from .corrected import corrected, editable, order_along, with_points_in
 from .roads import Route
 

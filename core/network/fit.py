@@ -12,9 +12,9 @@ from typing import Any, Callable
 
 from ..blas import one_blas_thread
 from ..errors import Checkpoint, carry_on
-from ..fitting.heights import Ground
+from ..fitting.profile import Ground
 from ..geometry.alignment import Alignment
-from ..observations.projection import Frame
+from ..observations.crs.projection import Frame
 from .ordered import ordered_map
 from .plans import fit_plans
 from .profiles import fit_profiles

@@ -12,11 +12,11 @@ from ..fitting.plan import fit_traces
 from ..fitting.results import PlanFit, Trace
 from ..geometry.nearest import locate
 from ..observations import limits
-from ..observations.diagnosis import check_coordinates
-from ..observations.lines import split_at_corners
-from ..observations.projection import Frame, is_true_to_scale
-from ..observations.provenance import is_raw_track
-from ..observations.tracks import clean_track
+from ..observations.crs.diagnosis import check_coordinates
+from ..observations.crs.projection import Frame, is_true_to_scale
+from ..observations.lines.vertices import split_at_corners
+from ..observations.tracks.cleaning import clean_track
+from ..observations.tracks.provenance import is_raw_track
 from .roads import Origin, Part, Points, Road, Route, Settings, Status
 
 OUTLIER, UNFITTED = "outlier", "unfitted"  # reasons for leaving a point out, beside those of track cleaning
@@ -24,7 +24,7 @@ _SHORTEST_LINE = 0.01  # metres
 
 
 @dataclass(frozen=True)
-class _Stretch:
+class _Unfitted:
     """A route that is waiting for its plan."""
 
     route: Route
@@ -36,15 +36,15 @@ class _Stretch:
 def fit_plans(roads: Sequence[Road], settings: Settings, checkpoint: Checkpoint) -> list[list[Route]]:
     """Each road's routes, in order along it and all under its own name."""
     prepared = [list(_prepare(road, settings, checkpoint)) for road in roads]
-    traces = [each.trace for road in prepared for each in road if isinstance(each, _Stretch)]
+    traces = [each.trace for road in prepared for each in road if isinstance(each, _Unfitted)]
     fits = iter(fit_traces(traces, settings.accuracy, settings.transition, checkpoint) if traces else ())
     return [
-        [_fitted(each, next(fits), checkpoint) if isinstance(each, _Stretch) else each for each in road]
+        [_fitted(each, next(fits), checkpoint) if isinstance(each, _Unfitted) else each for each in road]
         for road in prepared
     ]
 
 
-def _prepare(road: Road, settings: Settings, checkpoint: Checkpoint) -> Iterator[_Stretch | Route]:
+def _prepare(road: Road, settings: Settings, checkpoint: Checkpoint) -> Iterator[_Unfitted | Route]:
     if not road.parts:
         yield _unusable(road, Part(np.empty(0, complex)), 0, road.fault)
     before = 0
@@ -54,7 +54,7 @@ def _prepare(road: Road, settings: Settings, checkpoint: Checkpoint) -> Iterator
         before += len(part.coordinates)
 
 
-def _prepare_part(road: Road, part: Part, before: int, settings: Settings) -> Sequence[_Stretch | Route]:
+def _prepare_part(road: Road, part: Part, before: int, settings: Settings) -> Sequence[_Unfitted | Route]:
     try:
         warnings = check_coordinates(part.coordinates, settings.projector.crs)
     except AlignfitError as error:
@@ -80,7 +80,7 @@ def _points(part: Part, mine: np.ndarray, before: int, reasons: np.ndarray, plac
     return Points(before + mine + 1, part.coordinates[mine], heights, reasons[mine], places[mine], unknown, unknown)
 
 
-def _stretches(road: Road, part: Part, before: int, settings: Settings) -> list[_Stretch]:
+def _stretches(road: Road, part: Part, before: int, settings: Settings) -> list[_Unfitted]:
     limits.check_count(len(part.coordinates))
     finite = np.isfinite(part.coordinates)
     if not finite.any():
@@ -105,7 +105,7 @@ def _stretches(road: Road, part: Part, before: int, settings: Settings) -> list[
         points = _points(part, mine, before, reasons, places)
         heights = None if part.heights is None else part.heights[run]
         route = Route(road.name, Status.OK, points, notes, warnings, frame, heights=heights)
-        stretches.append(_Stretch(route, Trace(plane[run], measured, logged), plane[mine], road.start_station))
+        stretches.append(_Unfitted(route, Trace(plane[run], measured, logged), plane[mine], road.start_station))
         places[run] = -1
     return stretches
 
@@ -130,7 +130,7 @@ def _scale_warnings(frame: Frame, plane: np.ndarray, settings: Settings) -> tupl
     return ("The working CRS is over 0.5 % from true scale here, and so are the lengths and radii.",)
 
 
-def _fitted(stretch: _Stretch, fit: PlanFit | AlignfitError, checkpoint: Checkpoint) -> Route:
+def _fitted(stretch: _Unfitted, fit: PlanFit | AlignfitError, checkpoint: Checkpoint) -> Route:
     route, places = stretch.route, stretch.route.points.places
     points, used = route.points, places >= 0
     if isinstance(fit, AlignfitError):

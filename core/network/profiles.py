@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..errors import AlignfitError, Checkpoint
-from ..fitting.heights import HeightFit, Heights, fit_heights
+from ..fitting.profile import HeightFit, Heights, fit_heights
 from .roads import Route, Settings, Status
 
 

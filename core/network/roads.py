@@ -7,10 +7,10 @@ from enum import Enum
 
 import numpy as np
 
-from ..fitting.heights import Ground, HeightFit
+from ..fitting.profile import Ground, HeightFit
 from ..fitting.results import PlanFit
 from ..geometry.transitions import Family
-from ..observations.projection import Frame, Projector
+from ..observations.crs.projection import Frame, Projector
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ MOST_POINTS = 2_000_000  # two days of driving logged at 10 Hz
 LONGEST_ROUTE = 3_000_000.0  # m; no one plane is true to scale over more
 LONGEST_STEP = 500_000.0  # m; the longest straight railway is 478 km
 FARTHEST = 1e9  # m from the origin; no grid on Earth reaches it, zone prefixes included
+LONGEST_TEXT = 254  # bytes in a Shapefile's field
 # A step is to a stray vertex if it is this long, and this many times the rest of its line.
 _STRAY_STEP = 50_000.0  # m
 _STRAY_RATIO = 10.0

@@ -11,7 +11,7 @@ from ..geometry.alignment import Alignment
 from ..geometry.bends import Bend
 from ..geometry.densify import polyline, vertex_stations
 from ..geometry.element import Kind
-from ..observations.projection import crs_facts
+from ..observations.crs.projection import crs_facts
 from .figures import Figures
 from .markup import Markup, label, path, svg
 from .subject import Subject

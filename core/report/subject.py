@@ -17,7 +17,7 @@ from ..geometry.bends import Bend, bends
 from ..geometry.element import Kind
 from ..geometry.profile import Profile
 from ..geometry.stationing import posted
-from ..observations.projection import Frame
+from ..observations.crs.projection import Frame
 from .figures import Figures, counted
 
 # Metres. A point that far off is on another road, or the fit has left this one.

@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 from ..errors import Checkpoint, carry_on
 from ..geometry.alignment import Alignment
 from ..geometry.nearest import Locations, Locator
-from ..observations.projection import Frame, to_degrees
+from ..observations.crs.projection import Frame, to_degrees
 
 _EARTH_RADIUS = 6_371_000.0  # m
 _SAMPLE_SPACING = 400.0  # m; so that every part of a route is within half of this from a sample

@@ -16,7 +16,7 @@ from ..geometry.bends import bends, split_at_inflections
 from ..geometry.densify import TOLERANCE, vertex_stations
 from ..geometry.element import Kind
 from ..network.roads import Route, Status
-from ..observations.projection import Frame
+from ..observations.crs.projection import Frame
 from .plan import CURVES, ELEMENTS, KEYPOINTS, LENGTH, MAX_OFFSET, RMS, STA_END, STA_START, PlanRows
 from .profile import PROFILE, PVIS, ProfileRows
 from .rendering import Record, Renderer, warp_in

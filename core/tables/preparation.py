@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..observations.nmea import QUALITIES
+from ..observations.text.nmea import QUALITIES
 from .schema import ROUTE, UNITS, Field, Geometry, Table, Type
 
 BUILT_ROUTES = Table(

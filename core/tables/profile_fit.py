@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..errors import AlignfitError
-from ..fitting.heights import HeightFit
+from ..fitting.profile import HeightFit
 from ..geometry.vertical_curve import vertical_curves
-from ..observations.level_table import LevelRows
+from ..observations.text.level_table import LevelRows
 from .schema import ROUTE, UNITS, Field, Geometry, Row, Table, Type, Units
 
 PROFILE_ROUTES = Table(

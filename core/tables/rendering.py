@@ -17,7 +17,7 @@ import numpy as np
 
 from ..geometry.densify import TOLERANCE, polyline
 from ..geometry.element import Element
-from ..observations.projection import Frame
+from ..observations.crs.projection import Frame
 from .schema import UNITS, WORK_CRS, Geometry, Row, Table, Type, Units, Vertices
 
 # 1/m; the most that a straight line bends when it is redrawn in degrees, up to 80° of latitude

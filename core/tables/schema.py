@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from ..geometry.element import Element
 
 LONGEST_NAME = 10  # characters; a Shapefile's limit
-LONGEST_TEXT = 254  # bytes; likewise
 
 
 class Units(Enum):

@@ -3,16 +3,16 @@ from __future__ import annotations
 import numpy as np
 from qgis.core import QgsProcessing, QgsVectorLayer
 
-from ...core.observations.projection import Frame
+from ...core.observations.crs.projection import Frame
 from ...core.palette import BLUE, GREEN, GREY, VERMILION
 from ...core.survey.adjustment import TOLERANCE, Tangent, fit_tangent, traverse, unit_error
 from ...core.tables.schema import Row
 from ...core.tables.survey import ADJUSTED, INTERSECTIONS, adjusted_rows, intersection_rows
-from .. import styles
 from ..base import Algorithm, Group
 from ..job import Job
-from ..point_layers import naturally
-from ..typed_rows import TypedRows, add_field, add_input
+from ..reading.point_layers import naturally
+from ..reading.typed_rows import TypedRows, add_field, add_input
+from ..writing import styles
 
 
 def _adjusted_style(layer: QgsVectorLayer) -> None:

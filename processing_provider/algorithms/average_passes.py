@@ -11,17 +11,17 @@ from qgis.core import QgsProcessing, QgsProcessingParameterFeatureSource, QgsPro
 from ...core.errors import AlignfitError
 from ...core.network.roads import Origin, Part, Road
 from ...core.observations import limits
-from ...core.observations.diagnosis import check_coordinates
-from ...core.observations.passes import SEPARATION, Pass, average_passes
-from ...core.observations.projection import Frame
-from ...core.observations.provenance import is_raw_track
-from ...core.observations.tracks import clean_track
+from ...core.observations.crs.diagnosis import check_coordinates
+from ...core.observations.crs.projection import Frame
+from ...core.observations.passes.averaging import SEPARATION, Pass, average_passes
+from ...core.observations.tracks.cleaning import clean_track
+from ...core.observations.tracks.provenance import is_raw_track
 from ...core.tables.preparation import CENTRELINES
 from ...core.tables.schema import Row, Vertices
 from ..base import Algorithm, Group
 from ..job import Job
-from ..line_layers import line_parts
-from ..point_layers import holds_points, name_of, read_point_groups
+from ..reading.line_layers import line_parts
+from ..reading.point_layers import holds_points, name_of, read_point_groups
 
 _SEPARATIONS = (0.1, 200.0)  # m; wider than any road, and memory grows with it
 

@@ -16,16 +16,16 @@ from qgis.core import (
 from ...core.errors import AlignfitError
 from ...core.network.names import RouteNames
 from ...core.network.roads import Part
-from ...core.observations.diagnosis import check_coordinates
-from ...core.observations.projection import Projector
-from ...core.observations.routes import SNAP, Chain, Way, join_ways, joined_vertices
+from ...core.observations.crs.diagnosis import check_coordinates
+from ...core.observations.crs.projection import Projector
+from ...core.observations.lines.joining import SNAP, Chain, Way, join_ways, joined_vertices
 from ...core.tables.preparation import BUILT_ROUTES
 from ...core.tables.schema import Row, Vertices
 from .. import compat
 from ..base import Algorithm, Group
 from ..job import Job
-from ..line_layers import line_parts
-from ..point_layers import holds_points, name_of
+from ..reading.line_layers import line_parts
+from ..reading.point_layers import holds_points, name_of
 
 _OSM_TAGS = ("junction", "highway", "fclass", "oneway")  # fclass is `highway` in Geofabrik's Shapefiles
 _ONE_WAY = ("yes", "true", "1", "-1", "f", "t")

@@ -8,12 +8,12 @@ from qgis.core import QgsProcessing
 
 from ...core.errors import AlignfitError
 from ...core.geometry.transitions import Family
-from ...core.observations.typed import Column
+from ...core.observations.text.typed import Column
 from ...core.survey.design import Pi, design_alignment
 from ..base import Algorithm, Group
 from ..job import Job
-from ..plan_outputs import PlanSinks, add_plan_outputs
-from ..typed_rows import TypedRows, add_field, add_input, cell
+from ..reading.typed_rows import TypedRows, add_field, add_input, cell
+from ..writing.plan_outputs import PlanSinks, add_plan_outputs
 
 _PI_PREFIX = re.compile(r"^PI[\s_-]*(?=\d)", re.IGNORECASE)  # messages say "PI" themselves
 

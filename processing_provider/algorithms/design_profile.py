@@ -7,11 +7,11 @@ from qgis.core import QgsProcessing
 from ...core.errors import AlignfitError
 from ...core.geometry.profile import Form
 from ...core.geometry.pvis import TYPED_ROUNDING, Pvi, profile_from_pvis
-from ...core.observations.typed import Column
+from ...core.observations.text.typed import Column
 from ..base import Algorithm, Group
 from ..job import Job
 from ..profile_layers import ProfileSinks, add_profile_outputs
-from ..typed_rows import TypedRows, add_field, add_input, cell
+from ..reading.typed_rows import TypedRows, add_field, add_input, cell
 
 _COLUMNS = {
     "STATION_FIELD": "station",

@@ -8,9 +8,9 @@ from qgis.core import QgsProcessingParameterBoolean
 
 from ...core.exchange.ifc_writer import ifc_lines, limits_met, local_origin
 from ...core.exchange.route import Header, Route
-from ..exporting import Export, counted
 from ..job import Job
-from ..pairing import some_of
+from ..reading.pairing import some_of
+from ..writing.exporting import Export, counted
 
 
 class ExportIfc(Export):

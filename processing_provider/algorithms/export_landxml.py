@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 from ...core.exchange.landxml_writer import landxml_lines
 from ...core.exchange.route import Header, Route
-from ..exporting import Export, counted
 from ..job import Job
+from ..writing.exporting import Export, counted
 
 
 class ExportLandXml(Export):

@@ -19,19 +19,19 @@ from qgis.core import (
 from ...core.errors import AlignfitError
 from ...core.network.fit import fit_network
 from ...core.network.roads import Road, Settings, Status
+from ...core.observations.crs.projection import Projector
 from ...core.observations.limits import FARTHEST
-from ...core.observations.projection import Projector
 from ...core.tables.fit import OFFSETS, ROUTES, RouteRenderer
-from .. import styles
 from ..base import Algorithm, Group, tr
-from ..dem import Dem, add_height_parameters, height_unit
 from ..execution import add_execution_parameters, executor_of
-from ..fit_outputs import RouteWriter
 from ..job import Job
 from ..layers import TableSink, features_of
-from ..plan_outputs import add_plan_outputs
 from ..profile_layers import add_profile_outputs
-from ..roads import Roads
+from ..reading.dem import Dem, add_height_parameters, height_unit
+from ..reading.roads import Roads
+from ..writing import styles
+from ..writing.fit_outputs import RouteWriter
+from ..writing.plan_outputs import add_plan_outputs
 
 _FEATURES_SAMPLED = 100  # to choose the type of geometry that is written
 

@@ -11,9 +11,9 @@ from qgis.core import (
 )
 
 from ...core.errors import AlignfitError
-from ...core.fitting.heights import HeightFit, Heights, fit_heights
-from ...core.fitting.wireframe import parse_layout
-from ...core.observations.level_table import LevelRows, read_level_table
+from ...core.fitting.profile import HeightFit, Heights, fit_heights
+from ...core.fitting.wireframe.fit import parse_layout
+from ...core.observations.text.level_table import LevelRows, read_level_table
 from ...core.tables.profile_fit import PROFILE_ROUTES, RESIDUALS, residual_rows, route_row
 from .. import compat
 from ..base import Algorithm, Group

@@ -11,12 +11,12 @@ from qgis.core import (
 
 from ...core.errors import AlignfitError
 from ...core.exchange.landxml_reader import LandXmlFile
-from ...core.observations.projection import Projector, crs_facts, frame_of
+from ...core.observations.crs.projection import Projector, crs_facts, frame_of
 from .. import compat
 from ..base import Algorithm, Group
 from ..job import Job
-from ..plan_outputs import PlanSinks, add_plan_outputs
 from ..profile_layers import ProfileSinks, add_profile_outputs
+from ..writing.plan_outputs import PlanSinks, add_plan_outputs
 
 
 class ImportLandXml(Algorithm):

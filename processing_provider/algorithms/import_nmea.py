@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingParameterFile
 
 from ...core.errors import AlignfitError
-from ...core.observations.nmea import read_nmea
+from ...core.observations.text.nmea import read_nmea
 from ...core.tables.preparation import FIXES
 from ...core.tables.schema import Row, Vertices
 from ..base import Algorithm, Group

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsGeometry, QgsProcessing, QgsProcessingParameterFeatureSource
 
-from ...core.observations.projection import Frame, frame_of
+from ...core.observations.crs.projection import Frame, frame_of
 from ...core.survey.location import locate_on_network
 from ...core.tables.rendering import Record
 from ...core.tables.schema import Row
 from ...core.tables.survey import LOCATED, located_values
 from .. import compat
-from ..alignment_layers import add_alignment, alignments_of
 from ..base import Algorithm, Group
 from ..job import Job
+from ..reading.alignment_layers import add_alignment, alignments_of
 
 _ROWS_AT_ONCE = 5000  # between looks at the Cancel button
 _SUSPICIOUS_DISTANCE = 10_000.0  # m; if even the nearest point is this far off, a CRS is probably wrong

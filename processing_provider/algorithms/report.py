@@ -14,11 +14,11 @@ from qgis.core import (
 
 from ...core.errors import AlignfitError
 from ...core.report.document import MOST_ROUTES, Options, report
-from ..alignment_layers import add_alignment
 from ..base import Algorithm, Group
 from ..job import Job
-from ..pairing import add_profile
-from ..report_layers import read_subjects
+from ..reading.alignment_layers import add_alignment
+from ..reading.pairing import add_profile
+from ..reading.report_layers import read_subjects
 
 
 class Report(Algorithm):

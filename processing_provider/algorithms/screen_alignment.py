@@ -13,11 +13,11 @@ from ...core.screening import sight
 from ...core.screening.speeds import Flag, Vehicle
 from ...core.tables.schema import Units
 from ...core.tables.screening import CLASSES, CURVE_SPEEDS, SIGHT, SPEED_UNITS, Criteria, ScreeningRows
-from .. import styles
-from ..alignment_layers import add_alignment, alignments_of
 from ..base import Algorithm, Group
 from ..job import Job
-from ..pairing import add_profile, profiles_for
+from ..reading.alignment_layers import add_alignment, alignments_of
+from ..reading.pairing import add_profile, profiles_for
+from ..writing import styles
 
 # Metres: usual limits on a main line, and the rails' centres on standard gauge.
 _RAIL = {"CANT": 0.15, "CANT_DEFICIENCY": 0.1, "RAIL_CENTRES": 1.5}

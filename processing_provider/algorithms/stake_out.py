@@ -7,17 +7,17 @@ from qgis.core import QgsProcessingParameterString, QgsWkbTypes
 
 from ...core.errors import AlignfitError
 from ...core.geometry.profile import Profile
-from ...core.observations.projection import Frame
+from ...core.observations.crs.projection import Frame
 from ...core.survey.stakes import SAME_STAKE, read_side_offsets, stakes
 from ...core.tables.schema import Units
 from ...core.tables.survey import STAKES, stake_rows
-from .. import styles
-from ..alignment_layers import StoredAlignment, add_alignment, alignments_of
 from ..base import Algorithm, Group
 from ..job import Job
 from ..layers import TableSink
-from ..pairing import add_profile, profiles_for, some_of
 from ..profile_layers import read_profiles
+from ..reading.alignment_layers import StoredAlignment, add_alignment, alignments_of
+from ..reading.pairing import add_profile, profiles_for, some_of
+from ..writing import styles
 
 _ROWS_AT_ONCE = 5000  # between looks at the Cancel button
 _METRIC_INTERVAL, _IMPERIAL_INTERVAL = 20.0, 50.0  # in UNITS

@@ -1,0 +1,1 @@
+"""The last least squares, and uncertainty."""

@@ -1,0 +1,1 @@
+"""The error model: its type, estimating it, and whitening by it."""

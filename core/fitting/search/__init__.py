@@ -1,0 +1,1 @@
+"""Layouts, their priors, and the moves between them."""

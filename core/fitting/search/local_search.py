@@ -1,0 +1,58 @@
+"""Chooses each series' layout: a local search for the least chi-squared plus habits.
+
+In each round every unsettled piece is refitted with two neighbours on each side, along with the
+rival layouts of that window. The best rivals whose windows do not overlap replace the old pieces.
+The windows of all series are solved together, so Python's overhead is shared among them.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from .comparison import verdicts
+from .layout import K
+from .replacement import amended
+from .varpro import Solver
+from .windows import Subject, place_of, tiles, windows_at
+
+# What a rival must gain in each round. The first figure is the solver's tolerance. The later ones
+# end the search for trifles, whose few windows cost as much time as a full round.
+_MARGINS = (0.3,) * 5 + (1.0,) * 3 + (3.0,) * 4 + (8.0,) * 16
+# Pieces that will not settle are being pulled to and fro by windows that see too little of their
+# surroundings, so later rounds look further.
+_WIDEN_EVERY, _WIDEST = 4, 2
+
+
+def settle(subjects: Sequence[Subject], solver: Solver) -> None:
+    """Improve the subjects' layouts in place until no change helps."""
+    taken: list[set[tuple]] = [set() for _ in subjects]
+    for round_, margin in enumerate(_MARGINS):
+        wider = min(round_ // _WIDEN_EVERY, _WIDEST)
+        places = [
+            place_of(i, subject.layout, centre, wider)
+            for i, subject in enumerate(subjects)
+            for centre, piece in enumerate(subject.layout)
+            if not piece.settled
+        ]
+        if not places:
+            return
+        found = defaultdict(list)
+        for part, windows, layouts in windows_at(subjects, places, solver.family):
+            for verdict in verdicts(solver, part, windows, layouts, margin):
+                found[verdict.place.subject].append(verdict)
+        for i, own in found.items():
+            subjects[i].layout = amended(subjects[i].layout, own, taken[i])
+
+
+def solve_curvatures(subjects: Sequence[Subject], solver: Solver) -> None:
+    """Bring every curvature into line with the knots, which later windows may have moved."""
+    for part, windows, layouts in windows_at(subjects, tiles(subjects), solver.family):
+        for group, batch in solver.batches(windows, np.arange(len(part)), layouts):
+            for i, curvatures in zip(group.tolist(), batch.solve(0).tables[..., K].tolist()):
+                subject, first, _, last = part[i]
+                layout = subjects[subject].layout
+                for j in range(first + (first > 0), last + (last == len(layout) - 1)):
+                    layout[j] = layout[j]._replace(k=curvatures[j - first])

@@ -1,0 +1,1 @@
+"""Coordinate systems: the working plane, and coordinates that cannot be what they claim."""

@@ -1,0 +1,1 @@
+"""Heights: voids, spikes, bridges and tunnels."""

@@ -1,0 +1,1 @@
+"""Drawn lines: their vertices, and joining them into routes."""

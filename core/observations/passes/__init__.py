@@ -1,0 +1,1 @@
+"""Several passes over one road, merged into a centreline."""

@@ -1,0 +1,1 @@
+"""Tables, numbers, times and logs, as people and receivers write them."""

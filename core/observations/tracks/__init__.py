@@ -1,0 +1,1 @@
+"""Logged and surveyed points: their order, faults and breaks."""

@@ -1,0 +1,1 @@
+"""From what core gives to layers and files."""
