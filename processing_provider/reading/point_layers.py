@@ -26,8 +26,10 @@ _GPX_HEIGHT = "ele"
 _GPX_MARK = "geoidheight"  # every point layer of a GPX file has it
 _TIME_FIELDS = ("time", "timestamp", "datetime", "date_time", "gps_time", "utc")
 _QUALITY_FIELDS = ("quality", "fix", "fix_type", "fix_quality", "position_type", "pos_type")
+_DILUTION_FIELDS = ("hdop", "gps_hdop", "h_dop", "horizontal_dop")
 # How NMEA, GPX, NovAtel and u-blox say that a position was not measured.
 _RECKONED = frozenset({"estimated", "none", "no fix", "invalid", "propagated", "dr", "dead reckoning"})
+_WORST_ACCURACY = 999.0  # so that 1,250 is read with a decimal comma
 _NOWHERE = complex(math.nan, math.nan)
 _POINT, _LINE, _POLYGON = (
     getattr(QgsWkbTypes.GeometryType, f"{kind}Geometry") for kind in ("Point", "Line", "Polygon")
@@ -46,6 +48,8 @@ class PointGroup:
     ordered: bool  # by a field or a clock, and not merely as the file has them
     feature_ids: np.ndarray
     attributes: list[Any]  # of the first point
+    accuracies: np.ndarray | None = None  # standard deviations in metres, from ACCURACY_FIELD; NaN where unknown
+    dilutions: np.ndarray | None = None  # HDOP; NaN where unknown
 
 
 def holds_points(job: Job, source: Any) -> bool:
@@ -84,22 +88,25 @@ def holds_points(job: Job, source: Any) -> bool:
 
 
 def read_point_groups(job: Job, source: Any) -> list[PointGroup]:
-    """Reads ID_FIELD, ORDER_FIELD and, if the algorithm has it, HEIGHT_FIELD."""
+    """Reads ID_FIELD, ORDER_FIELD and, if the algorithm has them, HEIGHT_FIELD and ACCURACY_FIELD."""
     names = [name.lower() for name in source.fields().names()]
 
     def known(*candidates: str) -> int | None:
         return next((names.index(name) for name in candidates if name in names), None)
 
     id_field, order_field = job.field("ID_FIELD", source), job.field("ORDER_FIELD", source)
-    height_field = job.field("HEIGHT_FIELD", source) if job.given("HEIGHT_FIELD") else None
+    height_field, accuracy_field = (
+        job.field(name, source) if job.given(name) and job.algorithm.parameterDefinition(name) else None
+        for name in ("HEIGHT_FIELD", "ACCURACY_FIELD")
+    )
     gpx_group, quality_field = known(*_GPX_GROUPS), known(*_QUALITY_FIELDS)
     if height_field is None and not QgsWkbTypes.hasZ(source.wkbType()) and _GPX_MARK in names:
         height_field = known(_GPX_HEIGHT)
     group_field = gpx_group if id_field is None else id_field
-    clock_field = known(*_TIME_FIELDS)
-    wanted = {group_field, order_field, height_field, clock_field, quality_field} - {None}
+    clock_field, dilution_field = known(*_TIME_FIELDS), known(*_DILUTION_FIELDS)
+    wanted = {group_field, order_field, height_field, clock_field, quality_field, accuracy_field, dilution_field}
 
-    columns: dict[Any, list[Any]] = {index: [] for index in wanted}
+    columns: dict[Any, list[Any]] = {index: [] for index in wanted - {None}}
     members: dict[Any, list[int]] = defaultdict(list)
     firsts: dict[Any, tuple[int, list[Any]]] = {}
     places: list[complex] = []
@@ -118,6 +125,8 @@ def read_point_groups(job: Job, source: Any) -> list[PointGroup]:
 
     coordinates, ids = np.array(places, complex), np.array(feature_ids)
     heights = np.array(levels) if height_field is None else _heights(job, columns[height_field], ids)
+    accuracies = None if accuracy_field is None else _accuracies(job, columns[accuracy_field], ids)
+    dilutions = None if dilution_field is None else _positive(read_numbers(columns[dilution_field]).values)
     keys, times = None, None
     if order_field is not None:
         keys, is_time = order_keys(job, columns[order_field], ids)
@@ -137,14 +146,25 @@ def read_point_groups(job: Job, source: Any) -> list[PointGroup]:
         rows = np.array(listed)
         if keys is not None:
             rows = rows[_order(job, name, keys[rows], coordinates[rows])]
-        own_heights, own_times = (
+        own_heights, own_times, own_accuracies, own_dilutions = (
             values[rows] if values is not None and np.isfinite(values[rows]).any() else None
-            for values in (heights, times)
+            for values in (heights, times, accuracies, dilutions)
         )
         own_reckoned = None if reckoned is None else reckoned[rows]
         ordered = bool(keys is not None or gpx_group is not None or (own_times is not None and is_clocked(own_times)))
         groups.append(
-            PointGroup(name, coordinates[rows], own_heights, own_times, own_reckoned, ordered, ids[rows], attributes)
+            PointGroup(
+                name,
+                coordinates[rows],
+                own_heights,
+                own_times,
+                own_reckoned,
+                ordered,
+                ids[rows],
+                attributes,
+                own_accuracies,
+                own_dilutions,
+            )
         )
     return groups
 
@@ -177,6 +197,22 @@ def _heights(job: Job, values: list[Any], ids: np.ndarray) -> np.ndarray:
         row, cause = next(iter(column.problems.items()))
         job.warn(f"{len(column.problems):,} heights are unreadable. In feature {ids[row]}, the height {cause}.")
     return column.values
+
+
+def _accuracies(job: Job, values: list[Any], ids: np.ndarray) -> np.ndarray:
+    column = read_numbers(values, largest=_WORST_ACCURACY)
+    if column.problems:
+        row, cause = next(iter(column.problems.items()))
+        job.warn(f"{len(column.problems):,} accuracies are unreadable. In feature {ids[row]}, the accuracy {cause}.")
+    accuracies = _positive(column.values) * job.units.metres
+    if values and np.isnan(accuracies).all():
+        job.warn(f"ACCURACY_FIELD '{job.text('ACCURACY_FIELD')}' holds no positive number, so it is not used.")
+    return accuracies
+
+
+def _positive(values: np.ndarray) -> np.ndarray:
+    """Loggers write 0 or -1 for what they do not know."""
+    return np.where(values > 0, values, math.nan)
 
 
 def _times_or_numbers(values: list[Any]) -> tuple[np.ndarray, bool]:
