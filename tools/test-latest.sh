@@ -1,15 +1,25 @@
 #!/bin/bash
-# Runs the tests under QGIS 3.40 in a Debian trixie chroot, which is built once (3 minutes, 2 GB).
-# Arguments go to pytest. CHROOT and SUITE choose another folder or Debian suite.
+# Runs the tests under newer QGIS releases, each in a Debian chroot that is built once (3 minutes, 2 GB):
+# 3.40 in trixie and 3.44 in sid. Arguments go to pytest. SUITE chooses one Debian suite, and CHROOT its folder.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-[ "$(id -u)" = 0 ] || exec sudo --preserve-env=CHROOT,SUITE "$PWD/tools/test-latest.sh" "$@"
+[ "$(id -u)" = 0 ] || exec sudo --preserve-env=CHROOT,SUITE,VENV "$PWD/tools/test-latest.sh" "$@"
 
-suite=${SUITE:-trixie}
-root=${CHROOT:-/var/tmp/alignfit-$suite}
+if [ -z "${SUITE:-}" ]; then
+  [ -z "${CHROOT:-}" ] || exec env SUITE=trixie tools/test-latest.sh "$@"
+  failed=
+  for suite in trixie sid; do
+    SUITE=$suite tools/test-latest.sh "$@" || failed="$failed $suite"
+  done
+  [ -z "$failed" ] || { echo "Failed in:$failed" >&2; exit 1; }
+  exit
+fi
+
+root=${CHROOT:-/var/tmp/alignfit-$SUITE}
 packages="qgis python3-qgis python3-numpy python3-scipy python3-shapely python3-pyproj python3-matplotlib
-  python3-pytest python3-hypothesis python3-lxml python3-distributed python3-isodate python3-lark
-  python3-typing-extensions python3-pip python3-venv python3-setuptools python3-wheel fonts-dejavu-core git"
+  python3-pytest python3-pytest-xdist python3-hypothesis python3-lxml python3-distributed python3-geopandas
+  python3-isodate python3-lark python3-typing-extensions
+  python3-pip python3-venv python3-setuptools python3-wheel fonts-dejavu-core git"
 wheels="pytest-qgis==2.1.0 ifcopenshell"
 export DEBIAN_FRONTEND=noninteractive LC_ALL=C.UTF-8
 
@@ -23,7 +33,7 @@ if [ ! -e "$root/.bootstrapped" ]; then
   command -v debootstrap >/dev/null || { apt-get update && apt-get install -y debootstrap debian-archive-keyring; }
   mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p)
   eval "$(apt-config shell proxy Acquire::http::Proxy)"
-  env ${proxy:+"http_proxy=$proxy"} debootstrap --variant=minbase "$suite" "$root" ${mirror:+"$mirror"}
+  env ${proxy:+"http_proxy=$proxy"} debootstrap --variant=minbase "$SUITE" "$root" ${mirror:+"$mirror"}
   touch "$root/.bootstrapped"
 fi
 
@@ -43,5 +53,6 @@ copy=$(mktemp -d "$root/tmp/checkout.XXXXXX")
 trap 'rm -rf "$copy"' EXIT
 git -c safe.directory="$PWD" ls-files -z --cached --others --exclude-standard |
   tar --null --ignore-failed-read -T - -cf - | tar -C "$copy" --no-same-owner -xf -
+echo "Debian $SUITE, QGIS $(inside dpkg-query --show --showformat '${Version}' qgis)"
 inside env -i -C "${copy#"$root"}" PATH=/usr/bin:/bin HOME=/root LC_ALL=C.UTF-8 QGIS_PREFIX_PATH=/usr \
   python3 -m pytest "$@"
