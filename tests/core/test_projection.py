@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from alignfit.core.errors import AlignfitError
-from alignfit.core.observations.crs.projection import Projector, crs_wkt, frame_of
+from alignfit.core.observations.crs.projection import Projector, crs_facts, crs_wkt, frame_of, is_true_to_scale
 from alignfit.core.observations.limits import LONGEST_TEXT
 
 CUSTOM = "+proj=tmerc +lat_0=42 +lon_0=1.5 +k=1.0002 +x_0=5000 +y_0=9000 +ellps=GRS80 +units=ft"
@@ -23,13 +23,39 @@ CUSTOM = "+proj=tmerc +lat_0=42 +lon_0=1.5 +k=1.0002 +x_0=5000 +y_0=9000 +ellps=
         ("EPSG:7405", 400e3 + 300e3j, True),  # with a vertical CRS
         ("EPSG:3857", 1e6 + 1e3j, False),  # true to scale along the equator, but not across it
         ("EPSG:6933", 1e5 + 5e6j, False),  # equal-area
-        ("EPSG:2065", 1.05e6 + 7.4e5j, False),  # Krovak south-west, a mirror image
+        ("EPSG:2053", 5e4 + 2.9e6j, True),  # west and south, a half turn
+        ("EPSG:32661", 2.1e6 + 1.4e6j, True),  # polar: both axes run south
         ("EPSG:4326", 1.5 + 42.5j, False),
     ],
 )
 def test_a_crs_is_used_only_where_it_is_true_to_scale(crs, place, native):
     frame = Projector(crs).frame([place])
     assert frame.native == native and (frame.work_crs == crs) == native
+
+
+@pytest.mark.parametrize(
+    ("grid", "place"),
+    [("EPSG:5513", 14.4 + 50j), ("EPSG:2065", 14.4 + 50j), ("EPSG:8352", 19 + 49j), (f"{CUSTOM} +axis=wnu", 1.5 + 42j)],
+)
+def test_a_mirrored_grid_keeps_the_grounds_hand_and_north(grid, place):
+    degrees = place + np.array([0, 1e-3, 1e-3j])
+    coordinates = frame_of("EPSG:4326", grid).to_plane(degrees) / crs_facts(grid).unit
+    for projector, given_as in ((Projector(grid), coordinates), (Projector("EPSG:4326", grid), degrees)):
+        frame, (origin, east, north) = projector.project(given_as)
+        assert np.degrees(np.angle([east - origin, north - origin])) == pytest.approx([0, 90], abs=9)
+        assert (frame.grid, frame.native) == (grid, projector.crs == grid)
+        assert frame_of(projector.crs, frame.work_crs) == frame and is_true_to_scale(frame, origin)
+        assert frame.from_plane([origin, east, north]) == pytest.approx(given_as, abs=1e-6)
+
+
+def test_krovak_is_worked_in_as_its_east_north_twin():
+    assert Projector("EPSG:5513").project([1_050_000 + 740_000j])[1] == [-740_000 - 1_050_000j]
+    twin = Projector("EPSG:5514", "EPSG:5513").project([-740_000 - 1_050_000j])[1]
+    assert twin == pytest.approx([-740_000 - 1_050_000j], abs=1e-3)
+
+
+def test_a_layer_stored_in_a_mirrored_plane_keeps_that_plane():
+    assert frame_of("EPSG:5513", "EPSG:5513").to_plane(1_050_000 + 740_000j) == 1_050_000 + 740_000j
 
 
 @given(st.floats(-179.9, 179.9), st.floats(-85, 85))

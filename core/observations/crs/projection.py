@@ -3,6 +3,9 @@
 Coordinates are complex, x + iy in the order that QGIS uses. A CRS is text: a code, WKT or a PROJ
 string, and empty for none.
 
+A grid such as Krovak's, whose x runs south and y west, is a mirror image of the ground. Work on it is done in
+eastings and northings, so that left stays left, and the working CRS says so: `EPSG:5513 east-north`.
+
 pyproj 3.7.0 to 3.7.2 crashes when it is used from one Qt thread after another. So every pyproj object
 is made, kept and used in a single thread that Python started, and only plain values leave it.
 """
@@ -14,7 +17,7 @@ import os
 import re
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import Any, Callable, NamedTuple, TypeVar
 
@@ -29,6 +32,10 @@ _CELL = 2000.0  # CRS units; scale is judged once per cell, across which it chan
 _STRAY_SHARE = 20  # one point in this many at each edge is ignored, so that a wild fix does not change the CRS
 _ORIGIN_STEP = 0.1  # degrees; neighbouring routes share a projection, at a cost of under 1 ppm in scale
 _PLANE = "plane:"
+_EAST_NORTH = " east-north"
+_COMPASS = {"east": 1 + 0j, "north": 1j, "west": -1 + 0j, "south": -1j}
+# What GDAL calls the CRS of a GeoPackage layer that was written with none.
+_UNDEFINED = re.compile(r'\s*\w+\["Undefined[ _](geographic[ _]|Cartesian[ _])?SRS', re.IGNORECASE)
 _LOCAL = re.compile(r"\+proj=sterea \+lat_0=\S+ \+lon_0=\S+ \+k=1 (?P<datum>\+datum=WGS84|\+a=\S+ \+b=\S+) \+units=m")
 
 T = TypeVar("T")
@@ -42,6 +49,12 @@ class Frame:
     work_crs: str = _PLANE + "1"  # short enough to store in any layer
     unit: float = 1.0  # metres in a unit of the working CRS
     native: bool = True  # the layer is in the working CRS
+    axes: tuple[complex, complex] | None = None  # the directions in the plane of a mirrored grid's x and y
+
+    @property
+    def grid(self) -> str:
+        """The working CRS as other programs know it. If there are `axes`, its coordinates are not the plane's."""
+        return self.work_crs.removesuffix(_EAST_NORTH)
 
     @property
     def georeferenced(self) -> bool:
@@ -51,16 +64,31 @@ class Frame:
         """Coordinates that cannot be projected come back non-finite."""
         points = np.asarray(coordinates, dtype=complex)
         with np.errstate(invalid="ignore"):
-            return (points if self.native else _ask(_convert, self, points, "FORWARD")) * self.unit
+            if not self.native:
+                points = _ask(_convert, self, points, "FORWARD")
+            if self.axes:
+                points = points.real * self.axes[0] + points.imag * self.axes[1]
+            return points * self.unit
 
     def from_plane(self, points: ArrayLike) -> np.ndarray:
         scaled = np.asarray(points, dtype=complex) / self.unit
+        if self.axes:
+            scaled = (scaled / self.axes[0]).real + 1j * (scaled / self.axes[1]).real
         return scaled if self.native else _ask(_convert, self, scaled, "INVERSE")
+
+
+def stated_crs(crs: str) -> str:
+    """Empty for a file format's way of saying that there is no CRS."""
+    return "" if _UNDEFINED.match(crs) else crs
 
 
 @lru_cache(maxsize=4096)
 def frame_of(crs: str, work_crs: str) -> Frame:
-    """The frame of a layer in `crs` whose working CRS is known, such as a stored `work_crs`."""
+    """The frame of a layer in `crs` whose working CRS is known, such as a stored `work_crs`.
+
+    The plane of a bare mirrored grid is that grid's own x and y, as exchange files hold them. Work in `frame_on`.
+    """
+    crs = stated_crs(crs)
     if work_crs.startswith(_PLANE):
         try:
             unit = float(work_crs[len(_PLANE) :])
@@ -72,6 +100,14 @@ def frame_of(crs: str, work_crs: str) -> Frame:
     if crs and _LOCAL.fullmatch(work_crs):
         return Frame(crs, work_crs, 1.0, native=False)
     return _ask(_named_frame, crs, work_crs)
+
+
+@lru_cache(maxsize=64)
+def frame_on(crs: str, grid: str) -> Frame:
+    """The frame for working on a grid, whose plane has the ground's left and right even if the grid is mirrored."""
+    frame = frame_of(crs, grid)
+    mirrored = frame.georeferenced and _ask(_mirrored_axes, grid)
+    return frame_of(crs, frame.grid + _EAST_NORTH) if mirrored else frame
 
 
 class CrsFacts(NamedTuple):
@@ -112,6 +148,9 @@ class Projector:
     work_crs: str = ""  # the user's override
     plane_unit: float = 1.0  # metres in a unit of a layer with no CRS
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "crs", stated_crs(self.crs))
+
     def check(self) -> None:
         """Refuse an unusable CRS once, and not route by route."""
         if self.crs:
@@ -123,7 +162,7 @@ class Projector:
         """The frame for a route with these finite coordinates."""
         points = np.asarray(coordinates, dtype=complex).ravel()
         if self.work_crs:
-            return frame_of(self.crs, self.work_crs)
+            return frame_on(self.crs, self.work_crs)
         kind, unit = crs_facts(self.crs)[:2] if self.crs else ("plane", self.plane_unit)
         if kind == "plane":
             return Frame(self.crs, f"{_PLANE}{unit!r}".removesuffix(".0"), unit)
@@ -132,7 +171,7 @@ class Projector:
             ends = [len(x) // _STRAY_SHARE, -1 - len(x) // _STRAY_SHARE]
             columns, rows = ({round(end / _CELL) for end in np.sort(v)[ends].tolist()} for v in (x, y))
             if all(_true_to_scale(self.crs, column, row) for column in columns for row in rows):
-                return frame_of(self.crs, self.crs)
+                return frame_on(self.crs, self.crs)
         return frame_of(self.crs, _ask(_local_projection, self.crs, points))
 
     def project(self, coordinates: ArrayLike) -> tuple[Frame, np.ndarray]:
@@ -145,8 +184,8 @@ class Projector:
 
 def is_true_to_scale(frame: Frame, point: complex) -> bool:
     """Whether the working CRS is within SCALE_TOLERANCE at a point of its plane."""
-    cell = complex(point) / frame.unit / _CELL
-    return not frame.georeferenced or _true_to_scale(frame.work_crs, round(cell.real), round(cell.imag))
+    cell = complex(replace(frame, native=True).from_plane(point)) / _CELL
+    return not frame.georeferenced or _true_to_scale(frame.grid, round(cell.real), round(cell.imag))
 
 
 @cache
@@ -185,7 +224,7 @@ def _true_to_scale(crs: str, column: int, row: int) -> bool:
 def _crs(text: str) -> Any:
     from pyproj import CRS
 
-    crs = CRS.from_user_input(text)
+    crs = CRS.from_user_input(text.removesuffix(_EAST_NORTH))
     return crs.sub_crs_list[0] if crs.is_compound else crs
 
 
@@ -221,7 +260,7 @@ def _convert(frame: Frame, points: np.ndarray, direction: str) -> np.ndarray:
     if local := _LOCAL.fullmatch(frame.work_crs):
         steps = [_transformer(frame.crs, f"+proj=longlat {local['datum']}"), _pipeline(frame.work_crs)]
     else:
-        steps = [_transformer(frame.crs, frame.work_crs)]
+        steps = [_transformer(frame.crs, frame.grid)]
     return _through(steps, points, direction)
 
 
@@ -233,8 +272,17 @@ def _through(steps: list[Any], points: np.ndarray, direction: str) -> np.ndarray
     return np.column_stack([x, y]).view(complex).reshape(points.shape)
 
 
+def _mirrored_axes(crs: str) -> tuple[complex, complex] | None:
+    """The compass directions of x and y, if y lies clockwise of x."""
+    directions = [axis.direction.lower() for axis in _crs(crs).axis_info[:2]]
+    if directions == ["north", "east"]:  # the one order that QGIS and PROJ swap for us
+        return None
+    x, y = (_COMPASS.get(direction, 0j) for direction in directions)
+    return (x, y) if (x.conjugate() * y).imag < 0 else None
+
+
 def _scale_error(crs: str, point: complex) -> float:
-    """Infinite where the grid is undefined or mirrored, since a mirror would swap left and right."""
+    """Infinite where the grid is undefined, or has another hand than its axes say, which would swap left and right."""
     known = _crs(crs)
     degrees = _in_degrees(crs, point + np.array([0, 1, 1j]))
     longitudes, latitudes = degrees.real, degrees.imag
@@ -242,7 +290,7 @@ def _scale_error(crs: str, point: complex) -> float:
         return math.inf
     bearings, _, metres = known.get_geod().inv(longitudes[[0, 0]], latitudes[[0, 0]], longitudes[1:], latitudes[1:])
     ground = np.array([np.sin(np.radians(bearings)), np.cos(np.radians(bearings))]) * metres
-    if not np.isfinite(ground).all() or np.linalg.det(ground) <= 0:
+    if not np.isfinite(ground).all() or np.linalg.det(ground) * (-1 if _mirrored_axes(crs) else 1) <= 0:
         return math.inf
     return float(np.abs(known.axis_info[0].unit_conversion_factor / np.linalg.svd(ground)[1] - 1).max())
 
@@ -282,9 +330,14 @@ def _named_frame(crs: str, work_crs: str) -> Frame:
     work = _crs(work_crs)
     if not work.is_projected:
         raise AlignfitError(f"The working CRS, {work.name}, is not projected. Choose a projected one, or none.")
-    text = _short_text(work_crs)
-    native = not crs or crs == work_crs or _crs(crs).equals(work, ignore_axis_order=True) or _short_text(crs) == text
-    return Frame(crs, text, work.axis_info[0].unit_conversion_factor, native)
+    grid = work_crs.removesuffix(_EAST_NORTH)
+    text, axes = _short_text(grid), None if grid == work_crs else _mirrored_axes(grid)
+    native = not crs or crs == grid or _short_text(crs) == text or _is_same_grid(crs, grid)
+    return Frame(crs, text + _EAST_NORTH if axes else text, work.axis_info[0].unit_conversion_factor, native, axes)
+
+
+def _is_same_grid(one: str, other: str) -> bool:
+    return _crs(one).equals(_crs(other), ignore_axis_order=True) and _mirrored_axes(one) == _mirrored_axes(other)
 
 
 @lru_cache(maxsize=64)
