@@ -35,7 +35,7 @@ CENTRELINES = Table(
 
 FIXES = Table(
     "Fixes",
-    "GGA sentence with a position",
+    "fix in the log",
     Geometry.POINT,
     (
         Field("seq", Type.INTEGER, "Sequence", "From 1, in the order of the log"),

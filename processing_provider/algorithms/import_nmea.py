@@ -22,23 +22,30 @@ class ImportNmea(Algorithm):
     ID = "importnmea"
     TITLE = "Import NMEA log"
     GROUP = Group.EXCHANGE
-    TAGS = ("gps", "gnss", "gga", "track")
+    TAGS = ("gps", "gnss", "gga", "rmc", "track")
     HELP = """
         Reads the positions in a GPS receiver's NMEA 0183 log as points, ready for Fit alignment or Average passes.
 
-        Each GGA sentence becomes a point in WGS 84, with its height above sea level as Z. RMC and ZDA sentences give
-        the date. Sentences with a wrong checksum or no fix are counted in the log and left out.
+        Each GGA sentence becomes a point in WGS 84, with its height above sea level as Z. Where the log has no GGA, its
+        RMC sentences are used, which have no height. Each fix is dated by the nearest valid RMC or ZDA sentence.
+
+        A fix that is sent under several talker ids counts once. Sentences with a wrong checksum or no fix are counted
+        in the log and left out.
     """
 
     def define(self) -> None:
         file_filter = "NMEA logs (*.nmea *.nma *.log *.txt *.ubx);;All files (*.*)"
-        self.add(QgsProcessingParameterFile("INPUT", "NMEA log", fileFilter=file_filter), "With GGA sentences.")
+        self.add(QgsProcessingParameterFile("INPUT", "NMEA log", fileFilter=file_filter), "With GGA or RMC sentences.")
         self.add_table("OUTPUT", FIXES)
 
     def execute(self, job: Job) -> None:
         log = read_nmea(_lines(job, job.get("File", "INPUT")))
         if log.damaged or log.unfixed:
-            job.warn(f"Left out {log.damaged:,} damaged GGA sentences and {log.unfixed:,} with no fix.")
+            job.warn(f"Left out {log.damaged:,} damaged {log.kind} sentences and {log.unfixed:,} with no fix.")
+        if log.repeated:
+            job.info(f"{log.repeated:,} sentences repeat a fix under another talker id. Each fix is written once.")
+        if log.from_rmc:
+            job.info(f"{log.from_rmc:,} fixes come from RMC sentences, so they have no height.")
         heights = any(math.isfinite(fix.height) for fix in log.fixes)
         output = job.output("OUTPUT", QgsCoordinateReferenceSystem("EPSG:4326"), z=heights)
         for start in range(0, len(log.fixes), _BATCH):
