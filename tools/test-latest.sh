@@ -39,7 +39,8 @@ fi
 
 if [ "$(cat "$root/.installed" 2>/dev/null)" != "$packages $wheels" ]; then
   cp -L /etc/hosts /etc/resolv.conf "$root/etc/"
-  apt-config dump Acquire::http Acquire::https Acquire::Retries >"$root/etc/apt/apt.conf.d/99host"
+  # The chroot uses the host's mirror, so it takes the host's settings for reaching it and for judging its dates.
+  apt-config dump Acquire::{http,https,Retries,Check-Valid-Until,Check-Date} >"$root/etc/apt/apt.conf.d/99host"
   inside apt-get update
   inside apt-get install -y --no-install-recommends $packages
   # The host's pip fetches the wheels, so that its settings apply.
