@@ -37,8 +37,26 @@ def find_interpreter() -> str | None:
     folders = [Path(sys.prefix, "bin"), Path(sys.prefix), running.parent / "bin", running.parent]
     names = ["pythonw.exe", "python.exe"] if os.name == "nt" else [versioned, "python3"]  # pythonw opens no console
     candidates = [running] if running.name.lower().startswith("python") and Path(sys.prefix) in running.parents else []
+    if bundle := _macos_folder(running):
+        folders += [bundle, bundle / "bin"]
+        # Current bundles have a wrapper that sets PYTHONHOME. In some releases it fails on a path with a space.
+        if " " not in str(bundle):
+            candidates.append(bundle / "python")
     candidates += [folder / name for folder in folders for name in names]
     return next((str(path) for path in candidates if path.is_file() and os.access(path, os.X_OK)), None)
+
+
+def _macos_folder(program: Path) -> Path | None:
+    """The Contents/MacOS folder of the QGIS bundle that holds a program; qgis_process has a bundle inside that one."""
+    folders = [folder for folder in program.parents if folder.parts[-2:] == ("Contents", "MacOS")]
+    return folders[-1] if folders else None
+
+
+def _environment(interpreter: str) -> dict[str, str]:
+    """The Python program of a macOS bundle looks for its library where it was built, unless it is told."""
+    if _macos_folder(Path(interpreter)) is None or "PYTHONHOME" in os.environ:
+        return _ONE_THREAD
+    return {**_ONE_THREAD, "PYTHONHOME": sys.base_prefix}
 
 
 class LocalWorkers(Executor):
@@ -101,9 +119,10 @@ class LocalWorkers(Executor):
 def _spawning_with(interpreter: str) -> Iterator[None]:
     """multiprocessing takes these from global state, which other plugins share, so it is put back."""
     executable, main = spawn.get_executable(), sys.modules["__main__"]
-    variables = {name: os.environ.get(name) for name in _ONE_THREAD}
+    wanted = _environment(interpreter)
+    variables = {name: os.environ.get(name) for name in wanted}
     spawn.set_executable(interpreter)
-    os.environ.update(_ONE_THREAD)
+    os.environ.update(wanted)
     sys.modules["__main__"] = ModuleType("__main__")  # or each worker would run the user's script again
     try:
         yield
