@@ -12,6 +12,7 @@ from ...core.observations.text.typed import Column
 from ...core.survey.design import Pi, design_alignment
 from ..base import Algorithm, Group
 from ..job import Job
+from ..reading.start_station import StartStation, add_start_station
 from ..reading.typed_rows import TypedRows, add_field, add_input, cell
 from ..writing.plan_outputs import PlanSinks, add_plan_outputs
 
@@ -45,7 +46,7 @@ class DesignAlignment(Algorithm):
         add_field(self, "ID_FIELD", "Route field", "Groups the PIs into routes.")
         add_field(self, "ORDER_FIELD", "Order field", "Orders the PIs, which otherwise keep the layer's order.")
         add_field(self, "NAME_FIELD", "PI name field", "Names the PIs in messages.")
-        self.add_number("START_STATION", "Start station", "Of every route.", default=0)
+        add_start_station(self)
         self.add_units()
         self.add_work_crs()
         add_plan_outputs(self)
@@ -59,17 +60,17 @@ class DesignAlignment(Algorithm):
         _report_fields(job, table)
         if not job.transition and (job.length("SPIRAL_LENGTH") or np.nansum([spiral_in.values, spiral_out.values])):
             job.warn("TRANSITION is None, so the transition lengths are not used.")
-        designs = []
+        designs, starts = [], StartStation(job, table.source)
         for route, rows in table.routes(keys).items():
             with table.attempt(route):
                 if keys is not None and len(set(keys[rows])) < len(rows):
                     raise AlignfitError("Two PIs have the same place in the order. Renumber them, or set ID_FIELD.")
                 frame, points = table.project(projector, table.positions(rows))
                 pis = list(_pis(job, rows, points, names, (radius, spiral_in, spiral_out)))
-                start = job.length("START_STATION") or 0.0
+                start, doubt = starts.of(table.features[rows[0]])
                 alignment, notes = design_alignment(pis, job.transition or Family.CLOTHOID, start, job.units.metres)
                 designs.append((route, alignment, frame))
-                for note in notes:
+                for note in filter(None, (doubt, *notes)):
                     job.warn(f"Route '{route}': {note}")
         table.report(len(designs))
         sinks = PlanSinks(job, table.source.sourceCrs(), all(frame.native for *_, frame in designs))

@@ -5,6 +5,7 @@ QGIS's own reading stands wherever it is right, since it carries the user's filt
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import parse_qsl
@@ -16,11 +17,13 @@ from qgis.core import (
     QgsField,
     QgsGeometry,
     QgsPoint,
+    QgsProcessing,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingParameterField,
     QgsProcessingUtils,
     QgsProperty,
     QgsVectorLayer,
+    QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QUrl
 
@@ -28,6 +31,8 @@ from ...core.errors import AlignfitError
 from ...core.observations.text.table import TextTable, name_key, read_text_table
 from ...core.observations.text.typed import Column, read_numbers
 from .. import compat
+from .gpx_files import tracks_of
+from .text_columns import check_units, degree_columns
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".psv")
 LARGEST_FILE = 200_000_000  # bytes; a larger one is left to QGIS
@@ -36,6 +41,7 @@ HOW_TO_LOAD = (
     "Load it with Layer > Add Layer > Add Delimited Text Layer, setting the encoding, the delimiter, the header lines "
     "to discard and the decimal separator until the preview is right."
 )
+_TYPES = QgsProcessing.SourceType
 _DELIMITER_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 
@@ -57,45 +63,88 @@ def field_index(fields: Any, name: str) -> int:
     return int(names.index(name) if name in names else keys.index(name_key(name)))
 
 
-def open_source(algorithm: Any, parameters: dict[str, Any], name: str, context: Any, feedback: Any) -> Any:
-    """As `parameterAsSource`, but a misread CSV file comes as a memory layer of text fields."""
-    source = algorithm.parameterAsSource(parameters, name, context)
+def open_source(
+    algorithm: Any,
+    parameters: dict[str, Any],
+    name: str,
+    context: Any,
+    feedback: Any,
+    usual_names: Mapping[str, str] | None = None,
+) -> Any:
+    """As `parameterAsSource`, but a misread CSV file comes as a memory layer of text fields, and GPX as its tracks.
+
+    `usual_names` are those of the fields that the algorithm reads when their parameters are left empty.
+    """
     value = parameters.get(name)
-    file, layer = _text_file(value, context)
-    if file is None:
-        return source
-    wanted = _named_fields(algorithm, parameters, name, context) + file.coordinates
+    kinds = algorithm.parameterDefinition(name).dataTypes()
+    takes_points, takes_lines = _TYPES.TypeVectorPoint in kinds, _TYPES.TypeVectorLine in kinds
+    given = _resolved(value, context)
+    file, layer = _text_file(given)
+    better = None
+    if file is not None:
+        fields = _named_fields(algorithm, parameters, name, context)
+        wanted = [*filter(None, fields.values()), *file.coordinates]
+        table = _read_table(file, layer, wanted)
+        if table is not None:
+            fields = {key: named or (usual_names or {}).get(key, "") for key, named in fields.items()}
+            check_units(algorithm, parameters, context, feedback, table, fields)
+            needs_points = takes_points and _TYPES.TypeVector not in kinds
+            better = _read_again(file, layer, table, wanted, needs_points, _is_narrowed(value, layer), feedback)
+    elif (found := tracks_of(given, takes_points, takes_lines)) and not _is_narrowed(value, given):
+        chosen, better = found
+        feedback.pushInfo(f"The GPX file's {chosen} are used. For another layer, add |layername=... to its name.")
+    if better is None:
+        return algorithm.parameterAsSource(parameters, name, context)
+    context.temporaryLayerStore().addMapLayer(better)
+    return algorithm.parameterAsSource({**parameters, name: better.id()}, name, context)
+
+
+def _read_table(file: TextFile, layer: QgsVectorLayer | None, wanted: list[str]) -> TextTable | None:
+    """None if only QGIS can make a table of it."""
     data = file.path.read_bytes()
     table = read_text_table(data, wanted, _code_page(layer) or file.options.get("encoding", ""))
-    if table is None:
-        if layer is None or not _has_fields(layer, wanted) or (wanted and len(layer.fields()) == 1):
-            _refuse_if_unreadable(file, data, wanted, layer)
-        return source
+    if table is None and (layer is None or not _has_fields(layer, wanted) or (wanted and len(layer.fields()) == 1)):
+        _refuse_if_unreadable(file, data, wanted, layer)
+    return table
+
+
+def _read_again(
+    file: TextFile,
+    layer: QgsVectorLayer | None,
+    table: TextTable,
+    wanted: list[str],
+    needs_points: bool,
+    narrowed: bool,
+    feedback: Any,
+) -> QgsVectorLayer | None:
+    """None if QGIS's own layer will do."""
     if layer is not None and layer.isSpatial() and not file.coordinates:  # its geometry is in a WKT column
-        return source
+        return None
     if table.overfull and table.delimiter == ",":
         raise AlignfitError(
             f"Line {table.overfull[0]} of {file.path.name} has more cells than the header has names, as when commas "
             "both part the cells and mark the decimals. Use semicolons or decimal points, or name every column."
         )
-    coordinates = _coordinates(table, file)
-    narrowed = _is_narrowed(value, layer)
-    if layer is not None and not _misread(layer, table, wanted, coordinates, narrowed):
-        return source
-
     found = f"{table.encoding} text with {_DELIMITER_NAMES[table.delimiter]} and its header on line {table.header_line}"
-    if narrowed:
-        raise AlignfitError(f"QGIS has misread {file.path.name}, which is {found}. {HOW_TO_LOAD}")
-    feedback.pushInfo(f"QGIS misreads {file.path.name}, so it was read again as {found}.")
+    if needs_points and not file.coordinates and not _has_wkt(table):
+        x, y, *_ = degree_columns(file.path, table, narrowed)
+        file = TextFile(file.path, {"crs": "EPSG:4326", **file.options, "xfield": x, "yfield": y})
+        coordinates = _coordinates(table, file)
+        feedback.pushInfo(f"{file.path.name} is read as points at '{x}' and '{y}', in {file.options['crs']}.")
+    else:
+        coordinates = _coordinates(table, file)
+        if layer is not None and not _misread(layer, table, wanted, coordinates, narrowed):
+            return None
+        if narrowed:
+            raise AlignfitError(f"QGIS has misread {file.path.name}, which is {found}. {HOW_TO_LOAD}")
+        feedback.pushInfo(f"QGIS misreads {file.path.name}, so it was read again as {found}.")
     if table.encoding_is_guessed:
         feedback.pushWarning(f"{file.path.name} is not Unicode. If names look wrong, save it as UTF-8 CSV.")
     for row in np.flatnonzero(~_placed(coordinates))[:PROBLEMS_LISTED].tolist() if coordinates else ():
         cause = next((column.problems[row] for column in coordinates if row in column.problems), "is empty")
         feedback.pushWarning(f"Line {table.lines[row]} of {file.path.name} has no position: a coordinate {cause}.")
     crs = layer.crs() if layer is not None and layer.crs().isValid() else None
-    copy = _memory_layer(file, table, coordinates, crs or QgsCoordinateReferenceSystem(file.options.get("crs", "")))
-    context.temporaryLayerStore().addMapLayer(copy)
-    return algorithm.parameterAsSource({**parameters, name: copy.id()}, name, context)
+    return _memory_layer(file, table, coordinates, crs or QgsCoordinateReferenceSystem(file.options.get("crs", "")))
 
 
 def with_text_files_accepted(algorithm: Any, parameters: dict[str, Any], context: Any) -> tuple[dict[str, Any], list]:
@@ -105,20 +154,26 @@ def with_text_files_accepted(algorithm: Any, parameters: dict[str, Any], context
     """
     stand_ins = {}
     for definition in algorithm.parameterDefinitions():
-        if definition.type() == "source" and definition.name() == "INPUT":
-            file, layer = _text_file(parameters.get(definition.name()), context)
+        if definition.type() == "source":
+            file, layer = _text_file(_resolved(parameters.get(definition.name()), context))
             if file is not None and layer is None:
                 stand_ins[definition.name()] = QgsVectorLayer("Point", file.path.stem, "memory")
     return {**parameters, **stand_ins}, list(stand_ins.values())
 
 
-def _text_file(value: Any, context: Any) -> tuple[TextFile | None, QgsVectorLayer | None]:
-    """The file behind a parameter's value, if it is delimited text, and its layer if QGIS could open it."""
+def _resolved(value: Any, context: Any) -> Any:
+    """The layer that a parameter's value names; or its text, if QGIS cannot open it."""
     if isinstance(value, QgsProcessingFeatureSourceDefinition):
         value = value.source
     if isinstance(value, QgsProperty):
         value = value.valueAsString(context.expressionContext())[0]
-    layer = QgsProcessingUtils.mapLayerFromString(value, context) if value and isinstance(value, str) else value
+    layer = QgsProcessingUtils.mapLayerFromString(value, context) if value and isinstance(value, str) else None
+    return layer if isinstance(layer, QgsVectorLayer) else value
+
+
+def _text_file(given: Any) -> tuple[TextFile | None, QgsVectorLayer | None]:
+    """The file behind a layer or its text, if it is delimited text, and the layer if QGIS could open it."""
+    layer = value = given
     if isinstance(layer, QgsVectorLayer):
         if layer.providerType() not in ("ogr", "delimitedtext"):
             return None, None
@@ -140,13 +195,18 @@ def _text_file(value: Any, context: Any) -> tuple[TextFile | None, QgsVectorLaye
     return file, layer if isinstance(layer, QgsVectorLayer) and layer.isValid() else None
 
 
-def _named_fields(algorithm: Any, parameters: dict[str, Any], source: str, context: Any) -> list[str]:
-    names = [
-        algorithm.parameterAsString(parameters, definition.name(), context)
+def _named_fields(algorithm: Any, parameters: dict[str, Any], source: str, context: Any) -> dict[str, str]:
+    """By their parameters; empty where one is not set."""
+    return {
+        definition.name(): algorithm.parameterAsString(parameters, definition.name(), context)
         for definition in algorithm.parameterDefinitions()
         if isinstance(definition, QgsProcessingParameterField) and definition.parentLayerParameterName() == source
-    ]
-    return [name for name in names if name]
+    }
+
+
+def _has_wkt(table: TextTable) -> bool:
+    """As in a CSV file that QGIS saved with its geometry."""
+    return "wkt" in map(name_key, table.names)
 
 
 def _has_fields(layer: QgsVectorLayer, names: list[str]) -> bool:
@@ -222,7 +282,9 @@ def _is_narrowed(value: Any, layer: QgsVectorLayer | None) -> bool:
 def _memory_layer(
     file: TextFile, table: TextTable, coordinates: list[Column], crs: QgsCoordinateReferenceSystem
 ) -> QgsVectorLayer:
-    layer = QgsVectorLayer({2: "Point", 3: "PointZ"}.get(len(coordinates), "None"), file.path.stem, "memory")
+    shapes = list(map(QgsGeometry.fromWkt, table.column("wkt"))) if _has_wkt(table) and not coordinates else []
+    kind = next((QgsWkbTypes.displayString(shape.wkbType()) for shape in shapes if not shape.isNull()), "None")
+    layer = QgsVectorLayer({2: "Point", 3: "PointZ"}.get(len(coordinates), kind), file.path.stem, "memory")
     layer.setCrs(crs)
     names: list[str] = []
     for number, name in enumerate(table.names, 1):
@@ -233,6 +295,8 @@ def _memory_layer(
     features = [QgsFeature(fields) for _ in table.rows]
     for feature, row in zip(features, table.rows):
         feature.setAttributes([cell or None for cell in row])
+    for feature, shape in zip(features, shapes):
+        feature.setGeometry(shape)
     if len(coordinates) > 1:
         for feature, place in zip(features, np.column_stack([column.values for column in coordinates]).tolist()):
             if np.isfinite(place[0] + place[1]):
@@ -240,5 +304,6 @@ def _memory_layer(
                 if len(place) > 2:
                     point.addZValue(place[2])
                 feature.setGeometry(QgsGeometry(point))
-    layer.dataProvider().addFeatures(features)
+    if not layer.dataProvider().addFeatures(features)[0]:
+        raise AlignfitError(f"{file.path.name} mixes kinds of geometry. Put each kind in a file of its own.")
     return layer

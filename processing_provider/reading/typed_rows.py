@@ -55,7 +55,8 @@ class TypedRows:
         """`needed` are parameters whose fields must exist; their names show which line of a CSV is its header."""
         self.job = job
         parameters = job.parameters | {name: job.text(name) or USUAL_NAMES[name] for name in needed}
-        self.source = open_source(job.algorithm, parameters, "INPUT", job.context, job.feedback) or job.source()
+        self.source = open_source(job.algorithm, parameters, "INPUT", job.context, job.feedback, USUAL_NAMES)
+        self.source = self.source or job.source()
         self.features = [
             feature
             for feature in job.features(self.source)

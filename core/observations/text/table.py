@@ -1,4 +1,4 @@
-"""Delimited text as people save it: any usual encoding and delimiter, with titles, notes and empty rows."""
+"""Delimited text as people save it: any usual encoding and delimiter, with titles, units, notes and empty rows."""
 
 from __future__ import annotations
 
@@ -10,10 +10,11 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 
 from ...errors import AlignfitError
+from .columns import is_units_row
 
 # UTF-32 first, since its little-endian mark begins with UTF-16's.
 MARKS = (
@@ -37,6 +38,7 @@ class TextTable:
     delimiter: str
     header_line: int
     overfull: list[int]  # lines with a number past the header's last name, so that their cells may have shifted
+    units: list[str] = field(default_factory=list)  # the row of them under the header, if there is one
 
     @property
     def encoding_is_guessed(self) -> bool:
@@ -57,10 +59,11 @@ def read_text_table(data: bytes, wanted: Sequence[str] = (), encoding: str = "")
     keys = {name_key(name) for name in wanted}
     for candidate, text in _decodings(data, encoding):
         text = text.replace("\0", "").lstrip("\ufeff").rstrip("\x1a")
-        for delimiter in DELIMITERS:
-            header = _header(text[:HEAD_BYTES], delimiter, keys)
-            if header:
-                return _table(text, candidate, delimiter, *header)
+        headers = {each: header for each in DELIMITERS if (header := _header(text[:HEAD_BYTES], each, keys))}
+        if headers:
+            # A mark that occurs only inside the cells makes the first row of data look like a header, but a later one.
+            delimiter = min(headers, key=lambda each: (each == " ", headers[each][0]))
+            return _table(text, candidate, delimiter, *headers[delimiter])
         if all(key.isascii() for key in keys):
             break  # no other code page would show the names
     return None
@@ -115,7 +118,10 @@ def _table(text: str, encoding: str, delimiter: str, header_line: int, names: li
     try:
         for line, cells in _records(text, delimiter):
             is_note = len(cells) < len(names) and cells[0].startswith("#")
-            if line <= header_line or cells == names or is_note:
+            if line <= header_line or cells == names or is_note or cells == table.units:
+                continue
+            if not table.rows and not table.units and is_units_row(cells):
+                table.units.extend(cells)
                 continue
             if len(cells) > len(names) and re.fullmatch(r"[-+\d.]+", cells[len(names)]):
                 table.overfull.append(line)
