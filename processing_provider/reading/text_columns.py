@@ -20,6 +20,8 @@ _UNITLESS = ("ID_FIELD", "ORDER_FIELD", "NAME_FIELD", "TANGENT_FIELD")
 
 def degree_columns(path: Path, table: TextTable, narrowed: bool) -> Places:
     """Of a table that was given as points. Raises AlignfitError unless they are plainly longitude and latitude."""
+    if not table.rows:
+        raise AlignfitError(f"{path.name} has no rows under its header.")
     places = find_places(table.names)
     if places is None:
         doubt = f"None of its columns is named as coordinates are. They are: {', '.join(table.names)[:300]}."

@@ -1,4 +1,4 @@
-"""CSV files that QGIS has misread, read again as their author meant them.
+"""CSV files that QGIS has misread or has found no points in, read again as their author meant them.
 
 QGIS's own reading stands wherever it is right, since it carries the user's filter, selection and field types.
 """
@@ -248,6 +248,8 @@ def _misread(
     if not _has_fields(layer, wanted) or len(provider.fields()) < len(table.names):
         return True
     if table.encoding_is_guessed and not _code_page(layer):
+        return True
+    if table.has_zero_bytes and layer.providerType() == "ogr":  # GDAL ends a line at the first
         return True
     if layer.subsetString():
         return False

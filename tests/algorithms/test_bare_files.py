@@ -96,8 +96,13 @@ def test_semicolons_in_notes_are_not_the_delimiter(run, tmp_path):
 
 
 def test_a_row_of_units_is_told_from_data():
-    assert all(map(is_units_row, [["m", "m"], ["", "[m]", "[-]"], ["text", "ft"], ["°", "°", "m a.s.l.", "hh:mm:ss"]]))
-    assert not any(map(is_units_row, [["M", "10", "m"], ["0 m", "12 m"], ["start", "n/a"], ["-", "-"]]))
+    assert all(
+        map(
+            is_units_row,
+            [["m", "-"], ["", "-"], ["", "[m]", "[-]"], ["text", "ft"], ["°", "°", "m a.s.l.", "hh:mm:ss"]],
+        )
+    )
+    assert not any(map(is_units_row, [["M", "10", "m"], ["0 m", "12 m"], ["start", "n/a"], ["A", "-"]]))
 
 
 PVIS = "station,z,length\n{}\n0,100,\n200,106,80\n400,102,\n"
@@ -115,6 +120,12 @@ def test_a_row_of_units_must_agree_with_the_run(run, tmp_path, units, cause):
     (tmp_path / "pvis.csv").write_text(PVIS.format(units))
     with pytest.raises(QgsProcessingException, match=cause):
         run("designprofile", INPUT=tmp_path / "pvis.csv")
+
+
+def test_padding_and_code_fences_are_not_data(run, tmp_path):
+    for text in (PVIS.format("").replace("200,", "200\0,"), f"```csv\n{PVIS.format('')}```"):
+        (tmp_path / "pvis.csv").write_text(text)
+        assert [row["length"] for row in run("designprofile", INPUT=tmp_path / "pvis.csv").rows()] == [160, 80, 160]
 
 
 def test_levels_may_have_a_row_of_units(run, tmp_path):

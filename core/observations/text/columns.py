@@ -44,13 +44,12 @@ def length_unit(cell: str) -> str:
 
 
 def is_units_row(cells: Sequence[str]) -> bool:
-    """It has no number, and most of its cells are units. A row of data has a number somewhere."""
+    """It has no number, and most of its cells are units or dashes. A row of data has a number somewhere."""
     filled = [cell for cell in cells if cell.strip("-–— ")]
     if any(re.search(r"\d", cell) and not _BRACKETED.fullmatch(cell) for cell in filled):
         return False
     units = [cell for cell in filled if length_unit(cell) or _OTHER_UNITS.fullmatch(cell.casefold().strip("[]() "))]
-    bracketed = bool(filled) and all(_BRACKETED.fullmatch(cell) for cell in filled)
-    return bracketed or (bool(units) and 2 * len(units) >= len(filled))
+    return 2 * len(units) >= len(filled) or all(_BRACKETED.fullmatch(cell) for cell in filled)
 
 
 def find_places(names: Sequence[str]) -> Places | None:

@@ -10,7 +10,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 from ...errors import AlignfitError
@@ -39,6 +39,7 @@ class TextTable:
     header_line: int
     overfull: list[int]  # lines with a number past the header's last name, so that their cells may have shifted
     units: list[str] = field(default_factory=list)  # the row of them under the header, if there is one
+    has_zero_bytes: bool = False
 
     @property
     def encoding_is_guessed(self) -> bool:
@@ -63,7 +64,7 @@ def read_text_table(data: bytes, wanted: Sequence[str] = (), encoding: str = "")
         if headers:
             # A mark that occurs only inside the cells makes the first row of data look like a header, but a later one.
             delimiter = min(headers, key=lambda each: (each == " ", headers[each][0]))
-            return _table(text, candidate, delimiter, *headers[delimiter])
+            return replace(_table(text, candidate, delimiter, *headers[delimiter]), has_zero_bytes=b"\0" in data)
         if all(key.isascii() for key in keys):
             break  # no other code page would show the names
     return None
@@ -117,7 +118,7 @@ def _table(text: str, encoding: str, delimiter: str, header_line: int, names: li
     table = TextTable(names, [], [], encoding, delimiter, header_line, [])
     try:
         for line, cells in _records(text, delimiter):
-            is_note = len(cells) < len(names) and cells[0].startswith("#")
+            is_note = len(cells) < len(names) and cells[0].startswith(("#", "```"))
             if line <= header_line or cells == names or is_note or cells == table.units:
                 continue
             if not table.rows and not table.units and is_units_row(cells):
