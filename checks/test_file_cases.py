@@ -1,7 +1,7 @@
 """The reference cases for receivers' logs, bare files and coordinate systems."""
 
 import pytest
-from running import SHARED
+from running import SHARED, TEMPORARY
 
 CASES, TRACKS = SHARED / "cases", SHARED / "data" / "tracks"
 
@@ -24,8 +24,10 @@ def test_two_talkers_send_three_fixes(run):
 
 @pytest.mark.parametrize("work_crs", [None, "EPSG:5513"])
 def test_the_krovak_curve_is_left(run, work_crs):
-    rows = run("fitalignment", INPUT=CASES / "krovak.geojson", WORK_CRS=work_crs).rows()
-    assert [(row["turn"], round(row["radius"], 2)) for row in rows if row["radius"]] == [("left", 300)]
+    results = run("fitalignment", INPUT=CASES / "krovak.geojson", WORK_CRS=work_crs, CURVES=TEMPORARY)
+    (curve,) = results.rows("CURVES")
+    assert (curve["turn"], curve["radius"]) == ("left", pytest.approx(300 * 0.9999, abs=0.005))  # the grid's scale
+    assert (curve["cen_east"], curve["cen_north"]) == pytest.approx((-738394.64, -1053087.91), abs=0.01)
 
 
 def test_a_site_grid_is_averaged_and_fitted_through_a_geopackage(run, tmp_path):

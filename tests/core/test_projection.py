@@ -6,7 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from alignfit.core.errors import AlignfitError
-from alignfit.core.observations.crs.projection import Projector, crs_facts, crs_wkt, frame_of, is_true_to_scale
+from alignfit.core.observations.crs.projection import (
+    Projector,
+    crs_facts,
+    crs_proj,
+    crs_wkt,
+    frame_of,
+    is_true_to_scale,
+)
 from alignfit.core.observations.limits import LONGEST_TEXT
 
 CUSTOM = "+proj=tmerc +lat_0=42 +lon_0=1.5 +k=1.0002 +x_0=5000 +y_0=9000 +ellps=GRS80 +units=ft"
@@ -73,6 +80,10 @@ def test_a_crs_with_no_code_is_stored_short_and_still_recognised():
     frame = Projector(wkt).frame([5000 + 9000j])
     assert len(frame.work_crs) <= LONGEST_TEXT < len(wkt)
     assert frame_of(wkt, frame.work_crs) == frame and (frame.native, frame.unit) == (True, 0.3048)
+
+
+def test_a_crs_as_a_proj_string():
+    assert crs_proj("EPSG:32631") == "+proj=utm +zone=31 +datum=WGS84 +units=m"
 
 
 def test_one_wild_fix_does_not_change_the_frame():

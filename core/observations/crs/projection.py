@@ -140,6 +140,11 @@ def crs_wkt(crs: str, datum_of: str = "", version: str = "WKT2_2019") -> str:
     return _ask(_wkt, crs, datum_of, version)
 
 
+def crs_proj(crs: str) -> str:
+    """As a PROJ string, for formats that take nothing else; empty if it has none."""
+    return _ask(_proj_string, crs)
+
+
 @dataclass(frozen=True)
 class Projector:
     """Chooses each route's working CRS: the layer's own if it is true to scale there, else a local one."""
@@ -346,6 +351,10 @@ def _short_text(crs: str) -> str:
         return crs
     if authority := _crs(crs).to_authority(min_confidence=90):
         return ":".join(authority)
+    return _proj_string(crs) or crs  # its WKT would not fit
+
+
+def _proj_string(crs: str) -> str:
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # that a PROJ string says less than WKT, which would not fit
-        return str(_crs(crs).to_proj4() or crs).replace(" +no_defs", "").replace(" +type=crs", "")
+        warnings.simplefilter("ignore")  # that a PROJ string says less than WKT
+        return str(_crs(crs).to_proj4() or "").replace(" +no_defs", "").replace(" +type=crs", "")
