@@ -6,9 +6,11 @@ The names in `__all__` are the whole public API, and later releases keep them wo
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections import deque
+from collections.abc import ItemsView, Iterator, Sequence, Sized
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -26,9 +28,9 @@ from .core.network import fit as _network
 from .core.network.corrections import Corrections
 from .core.network.names import RouteNames
 from .core.network.roads import Origin, Part, Road, Route, Settings
+from .core.network.views import Shown, Views
+from .core.observations import geo_objects
 from .core.observations.crs.projection import Projector, crs_facts
-from .core.tables.fit import TABLES, RouteRenderer
-from .core.tables.rendering import Renderer
 
 __all__ = [
     "AlignfitError",
@@ -36,6 +38,7 @@ __all__ = [
     "Element",
     "Fit",
     "HeightFit",
+    "Network",
     "Profile",
     "VerticalElement",
     "fit_alignment",
@@ -48,11 +51,13 @@ _TRANSITIONS = (Family.CLOTHOID, Family.CUBIC, Family.HALF_SINE, Family.BLOSS)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit(Corrections):
+class Fit(Corrections, Views):
     """One route, as `fitalignment` would write it."""
 
     _route: Route
     _height_unit: float
+    _key: Any = None  # the input's label
+    _facts: tuple[str, tuple[Any, ...]] = ("", ())
 
     @property
     def name(self) -> str:
@@ -83,21 +88,60 @@ class Fit(Corrections):
         points = self._route.frame.from_plane(self.alignment.point(stations))
         return np.stack([points.real, points.imag], axis=-1)
 
-    def table(self, output: str = "OUTPUT") -> list[dict[str, Any]]:
-        """The rows of one of `fitalignment`'s outputs, without their geometry."""
-        if output not in TABLES:
-            raise AlignfitError(f"There is no output {output!r}. Choose from {', '.join(TABLES)}.")
-        render = RouteRenderer({output: Renderer(TABLES[output])}, self._height_unit)
-        records = render(self._route, carry_on).records[output]
-        return [dict(zip(TABLES[output].names, record.attributes)) for record in records]
+    def _shown(self) -> Sequence[Shown]:
+        return [Shown(self._key, self._route, self._height_unit)]
+
+    def _frame_facts(self) -> tuple[str, tuple[Any, ...]]:
+        return self._facts
 
     def __repr__(self) -> str:
         return f"<Fit {self.name!r}: {self.status}, {len(self.alignment.elements) if self.alignment else 0} elements>"
 
 
-def fit_alignment(coordinates: ArrayLike, crs: Any = None, **options: Any) -> Fit:
-    """Fit one unbroken road, given as rows of X, Y and optionally Z. The options are those of `fit_network`."""
-    first, *others = fit_network({"1": coordinates}, crs, **options)
+class Network(Views, Iterator[Fit]):
+    """An iterator of a network's routes, which are fitted as they are needed. Its other methods cover them all."""
+
+    def __init__(self, fits: Iterator[Fit], facts: tuple[str, tuple[Any, ...]], keep: bool) -> None:
+        self._fits, self._facts, self._keep = fits, facts, keep
+        self._kept: list[Fit] = []
+        self._given = 0
+
+    def __next__(self) -> Fit:
+        if self._given < len(self._kept):
+            fit = self._kept[self._given]
+        else:
+            fit = next(self._fits)
+            if self._keep:
+                self._kept.append(fit)
+        self._given += 1
+        return fit
+
+    def close(self) -> None:
+        """Fit no more roads."""
+        self._fits.close()  # type: ignore[attr-defined]
+
+    @property
+    def fits(self) -> list[Fit]:
+        """Every route, whether or not it has been iterated over."""
+        if self._given > len(self._kept):
+            raise AlignfitError("The routes of a stream are not kept. Give the roads as a list, or ask before looping.")
+        self._keep = True
+        self._kept.extend(self._fits)
+        return list(self._kept)
+
+    def _shown(self) -> Sequence[Shown]:
+        return [one for fit in self.fits for one in fit._shown()]
+
+    def _frame_facts(self) -> tuple[str, tuple[Any, ...]]:
+        return self._facts
+
+    def __repr__(self) -> str:
+        return f"<Network: {max(self._given, len(self._kept))} routes fitted so far>"
+
+
+def fit_alignment(coordinates: Any, crs: Any = None, **options: Any) -> Fit:
+    """Fit one unbroken road: rows of X, Y and optionally Z, or a geometry. The options are those of `fit_network`."""
+    first, *others = fit_network({"1": coordinates}, _own_crs(coordinates, crs), **options)
     if others:
         raise AlignfitError(
             f"Corners or gaps break this road into {1 + len(others)} routes. Use fit_network, which returns them all."
@@ -108,7 +152,7 @@ def fit_alignment(coordinates: ArrayLike, crs: Any = None, **options: Any) -> Fi
 
 
 def fit_network(
-    roads: Mapping[Any, ArrayLike] | Iterable[tuple[Any, ArrayLike]],
+    roads: Any,
     crs: Any = None,
     *,
     kind: str = "line",
@@ -117,8 +161,8 @@ def fit_network(
     start_station: float = 0.0,
     work_crs: Any = None,
     executor: Executor | None = None,
-) -> Iterator[Fit]:
-    """Fit roads, by name, as a stream. A road that cannot be fitted yields a Fit that says why."""
+) -> Network:
+    """Fit roads, by name or index, as a stream. A road that cannot be fitted yields a Fit that says why."""
     if kind not in _ORIGINS:
         raise AlignfitError(f"There is no kind {kind!r}. Choose from {', '.join(_ORIGINS)}.")
     if transition is not None and transition not in _TRANSITIONS:
@@ -126,20 +170,29 @@ def fit_network(
         raise AlignfitError(f"There is no transition {transition!r}. Choose from {known}, or None.")
     if not math.isfinite(start_station):
         raise AlignfitError(f"The start station is {start_station}. Give a finite number.")
-    projector = Projector(_crs_text(crs), _crs_text(work_crs))
+    projector = Projector(_crs_text(_own_crs(roads, crs)), _crs_text(work_crs))
     projector.check()
     family = None if transition is None else Family(transition)
     settings = Settings(
         projector, _checked_accuracy(accuracy), family, profiles=True, height_unit=_height_unit(projector)
     )
-    names = RouteNames(map(str, roads) if isinstance(roads, Mapping) else ())
-    pairs = roads.items() if isinstance(roads, Mapping) else roads
-    stream = (_road(str(name), coordinates, _ORIGINS[kind], start_station) for name, coordinates in pairs)
-    return (
-        Fit(replace(route, name=name), settings.height_unit)
-        for routes in _network.fit_network(stream, settings, executor)
-        for name, route in zip(names.next(routes[0].name, len(routes)), routes)
-    )
+    pairs = geo_objects.labelled(roads)
+    labels = roads if isinstance(pairs, ItemsView) else [key for key, _ in pairs] if isinstance(pairs, Sized) else ()
+    names, keys = RouteNames(map(str, labels)), deque[Any]()
+    facts = projector.crs, tuple(getattr(getattr(roads, "index", None), "names", ()))
+
+    def read() -> Iterator[Road]:
+        for key, road in pairs:
+            keys.append(key)
+            yield _road(str(key), geo_objects.shape_of(road), _ORIGINS[kind], start_station)
+
+    def fits() -> Iterator[Fit]:
+        for routes in _network.fit_network(read(), settings, executor):
+            key = keys.popleft()
+            for name, route in zip(names.next(str(key), len(routes)), routes):
+                yield Fit(replace(route, name=name), settings.height_unit, key, facts)
+
+    return Network(fits(), facts, keep=isinstance(pairs, list))
 
 
 @one_blas_thread()
@@ -162,8 +215,21 @@ def fit_profile(
     return fit
 
 
+def _own_crs(roads: Any, crs: Any) -> Any:
+    """The CRS that the roads carry. One that is given as well must be the same."""
+    own = geo_objects.crs_of(roads)
+    if own is None:
+        return crs
+    if crs is not None and crs_facts(_crs_text(crs))[:3] != crs_facts(_crs_text(own))[:3]:
+        raise AlignfitError(
+            f"The roads are in {crs_facts(_crs_text(own)).name}, but crs is {crs_facts(_crs_text(crs)).name}. "
+            "Leave crs out; to measure in another CRS, give work_crs."
+        )
+    return own
+
+
 def _crs_text(crs: Any) -> str:
-    return f"EPSG:{crs}" if isinstance(crs, int) else str(crs or "")
+    return f"EPSG:{crs}" if isinstance(crs, Integral) else str(crs or "")
 
 
 def _height_unit(projector: Projector) -> float:
@@ -178,15 +244,7 @@ def _checked_accuracy(accuracy: float | None) -> float | None:
     return accuracy
 
 
-def _road(name: str, coordinates: Any, origin: Origin, start_station: float) -> Road:
-    try:
-        values = np.asarray(getattr(coordinates, "coords", coordinates))  # shapely lines have `coords`
-        if values.ndim == 1 and np.iscomplexobj(values):
-            values = np.column_stack([values.real, values.imag])
-        values = values.astype(float)
-    except (TypeError, ValueError, NotImplementedError):
-        values = np.empty(0)
-    if values.ndim != 2 or values.shape[1] not in (2, 3):
-        return Road(name, (), fault="The coordinates are not rows of X, Y and optionally Z, all numbers.")
-    part = Part(values[:, :2].copy().view(complex)[:, 0], values[:, 2] if values.shape[1] == 3 else None)
-    return Road(name, (part,), origin, start_station)
+def _road(name: str, shape: geo_objects.Shape, origin: Origin, start_station: float) -> Road:
+    parts = (Part(p[:, :2].copy().view(complex)[:, 0], p[:, 2] if p.shape[1] == 3 else None) for p in shape.parts)
+    origin = Origin.UNORDERED_POINTS if shape.scattered and origin is Origin.LINE else origin
+    return Road(name, tuple(parts), origin, start_station, fault=shape.fault)
