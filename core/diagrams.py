@@ -7,9 +7,10 @@ are positive to the left.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -31,6 +32,7 @@ _FLAT = 1 / 2000
 _SHORTEST_CHORD = 0.05
 # Share of the range left free above and below the data.
 _MARGIN = 0.08
+BAND = 2.0  # standard deviations on each side of the slew diagram's axis
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Residuals:
     outliers: np.ndarray
     heights: np.ndarray | None = None  # observed less fitted
     height_outliers: np.ndarray | None = None
+    errors: np.ndarray | None = None  # the standard deviation that the fit took each offset to have
 
 
 @dataclass(frozen=True)
@@ -95,6 +98,7 @@ class Diagram:
     least_range: float  # so that a straight or a level road does not magnify rounding error
     line: Line
     dots: Dots
+    band: Dots = field(default_factory=Dots)  # half the width of what the error model expects about the line
 
     def limits(self, window: Window) -> tuple[float, float]:
         """A range of values that shows the window. Outliers, and wild curvature dots, may fall outside it."""
@@ -104,10 +108,24 @@ class Diagram:
         observed = dots.values[~dots.outliers]
         if self.key == "curvature" and len(observed):
             observed = np.percentile(observed, [5, 95])
-        values = np.r_[fitted, observed]
+        band = self.band.within(window).values
+        values = np.r_[fitted, observed, band, -band]
         middle = float(values.max() + values.min()) / 2
         half = max(float(np.ptp(values)), self.least_range) * (0.5 + _MARGIN)
         return middle - half, middle + half
+
+    def scale(self, low: float, high: float, most: int) -> list[tuple[float, str]]:
+        """Two or more round values between two limits, about `most` at most, with their labels.
+
+        Headings are labelled as azimuths. Past a whole turn those would repeat, so there they run on.
+        """
+        rounder = _angle_ticks if self.key == "heading" else ticks
+        values = next(found for count in itertools.count(max(most, 2)) if len(found := rounder(low, high, count)) > 1)
+        decimals = max(0, -math.floor(math.log10(values[1] - values[0]) + 1e-9))
+        wrapped = self.key == "heading" and high - low < 360
+        shown = np.round(values, decimals) % 360 if wrapped else np.round(values, decimals)
+        texts = (f"{value + 0.0:.{decimals}f}".replace("-", "\N{MINUS SIGN}") for value in shown.tolist())
+        return list(zip(values.tolist(), texts))
 
 
 def diagrams(alignment: Alignment, profile: Profile | None = None, residuals: Residuals | None = None) -> list[Diagram]:
@@ -121,9 +139,23 @@ def diagrams(alignment: Alignment, profile: Profile | None = None, residuals: Re
     ]
     if residuals is not None:
         axis = Line(heading.stations, np.zeros_like(heading.values), heading.elements, heading.kinds)
-        found.append(Diagram("slew", "Slew", "m", 0.004, axis, slew))
+        errors = residuals.errors
+        band = Dots() if errors is None else _dots(residuals.stations, BAND * errors, residuals.outliers)
+        found.append(Diagram("slew", "Slew", "m", 0.004, axis, slew, band[~band.outliers]))
     if profile is not None:
-        found.append(Diagram("profile", "Profile", "m", 1.0, _profile_line(profile), _height_dots(profile, residuals)))
+        found.append(profile_diagrams(profile, residuals)[0])
+    return found
+
+
+def profile_diagrams(profile: Profile, residuals: Residuals | None = None) -> list[Diagram]:
+    """For a profile with no plan: its heights, its grades, and the points' residuals if there are any."""
+    line, dots = _profile_line(profile), _height_dots(profile, residuals)
+    ends = [(e.start_station + e.length * _ENDS, 100 * np.array([e.grade_in, e.grade_out])) for e in profile.elements]
+    grades = _line([run for run, _ in ends], [run for _, run in ends], list(line.kinds))
+    found = [Diagram("profile", "Profile", "m", 1.0, line, dots), Diagram("grade", "Grade", "%", 0.5, grades, Dots())]
+    if len(dots.stations):
+        misses = replace(dots, values=dots.values - profile.height(dots.stations))
+        found.append(Diagram("residual", "Residual", "m", 0.004, replace(grades, values=0 * grades.values), misses))
     return found
 
 
@@ -133,6 +165,15 @@ def ticks(low: float, high: float, most: int) -> np.ndarray:
     decade = 10.0 ** math.floor(math.log10(rough))
     step = next(decade * multiple for multiple in (1, 2, 5, 10) if decade * multiple >= rough)
     return np.arange(math.ceil(low / step), math.floor(high / step) + 1) * step
+
+
+def _angle_ticks(low: float, high: float, most: int) -> np.ndarray:
+    """Steps that divide a turn, or are whole turns, so that the labels stay round on both sides of north."""
+    rough = (high - low) / most
+    if rough <= 10:
+        return ticks(low, high, most)
+    step = next((step for step in (15, 30, 45, 90, 180) if step >= rough), 360 * math.ceil(rough / 360))
+    return np.arange(math.ceil(low / step), math.floor(high / step) + 1) * float(step)
 
 
 def _line(stations: list[np.ndarray], values: list[np.ndarray], kinds: list[str]) -> Line:
