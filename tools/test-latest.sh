@@ -1,5 +1,5 @@
 #!/bin/bash
-# Runs the tests under newer QGIS releases, each in a Debian chroot that is built once (3 minutes, 2 GB):
+# Runs the tests under newer QGIS releases, each in a Debian chroot that is built once (a few minutes, 3 GB):
 # 3.40 in trixie and 3.44 in sid. Arguments go to pytest. SUITE chooses one Debian suite, and CHROOT its folder.
 set -euo pipefail
 cd "$(dirname "$0")/.."
