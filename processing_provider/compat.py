@@ -13,6 +13,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QMetaType, QVariant
 
+from ..core.observations.crs.projection import stated_crs
+
 # Fields take QMetaType from 3.38, and warn about QVariant from then on.
 if Qgis.QGIS_VERSION_INT >= 33800:
     _TYPES, _NAMES = QMetaType.Type, "QString Int Double Bool QByteArray QVariantList QStringList QVariantMap"
@@ -40,4 +42,4 @@ def crs_text(crs: QgsCoordinateReferenceSystem) -> str:
         return ""
     if crs.authid().startswith("EPSG:"):
         return str(crs.authid())
-    return str(crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED))
+    return stated_crs(str(crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED)))

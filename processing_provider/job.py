@@ -121,10 +121,7 @@ class Job:
 
     def source(self, name: str = "INPUT") -> Any:
         """None if it is optional and was left empty."""
-        if name == "INPUT":
-            source = text_files.open_source(self.algorithm, self.parameters, name, self.context, self.feedback)
-        else:
-            source = self.get("Source", name)
+        source = text_files.open_source(self.algorithm, self.parameters, name, self.context, self.feedback)
         if source is None and self.given(name):
             raise QgsProcessingException(self.algorithm.invalidSourceError(self.parameters, name))
         return source

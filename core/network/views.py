@@ -28,7 +28,7 @@ _MOST_LABELS = 40  # radii on one plan, the sharpest first
 _MOST_ROWS = 60  # of a table in a notebook
 _FINENESS = 5e-6  # of a route's length; how closely it is drawn
 _WIDTH, _TALLEST, _MARGIN = 720, 360, 40  # pixels
-_LABEL_ROOM = 56 + 14j  # pixels
+_LABEL_WIDTH, _LABEL_HEIGHT = 56, 14  # pixels
 _CURVE_HEADINGS = ("Route", "Curve", "Kind", "Turn", "Start", "End", "Radius, m", "± SD", "Deflection, °")
 
 
@@ -79,10 +79,8 @@ class Views:
         fields, (crs, index_names) = _table(output).fields, self._frame_facts()
         found = [(one.key, record) for one in self._shown() for record in one.records(output, drawn=True)]
         columns = {
-            field.name: pandas.Series(
-                [record.attributes[n] for _, record in found], dtype=_DTYPES.get(field.type, float)
-            )
-            for n, field in enumerate(fields)
+            name: pandas.Series([record.attributes[n] for _, record in found], dtype=_DTYPES.get(kind, float))
+            for n, (name, kind, *_) in enumerate(fields)
         }
         shapes = geopandas.GeoSeries([_geometry(record) for _, record in found], crs=crs or None)
         frame, keys = geopandas.GeoDataFrame(columns, geometry=shapes), [key for key, _ in found]
@@ -174,10 +172,7 @@ class _Plan(NamedTuple):
         written: dict[complex, Markup] = {}
         for text, place in self.radii[:_MOST_LABELS]:
             spot = complex(on_page(place)) + 6 - 6j
-            if all(
-                max(abs((spot - o).real) / _LABEL_ROOM.real, abs((spot - o).imag) / _LABEL_ROOM.imag) > 1
-                for o in written
-            ):
+            if all(abs((spot - o).real) > _LABEL_WIDTH or abs((spot - o).imag) > _LABEL_HEIGHT for o in written):
                 written[spot] = label(text, spot)
         return tag(
             "svg",
