@@ -1,11 +1,12 @@
 """Files written by design programs, and the LandXML schema. lxml reads the files' own figures independently."""
 
 import math
+from dataclasses import replace
 
 import ifcopenshell
 import numpy as np
 import pytest
-from exchanged import HOSTILE_NAMES, MILLIMETRE, difference, kinked_plan, looping_plan, route_of, save
+from exchanged import HOSTILE_NAMES, MILLIMETRE, difference, kinked_plan, looping_plan, route_of, save, surface_of, track_of, with_posts
 from ifc_judge import faults, miss
 from lxml import etree
 from running import SHARED, TEMPORARY, vertices
@@ -47,6 +48,8 @@ def test_the_files_are_there():
 def test_exports_are_valid(schema, tmp_path, units):
     routes = [route_of(family, name) for family, name in zip(Family, HOSTILE_NAMES)]
     routes += [Route("same\x00", kinked_plan()), Route("same\x01", looping_plan())]
+    for run_on, crossfall in ((False, surface_of()), (True, track_of())):
+        routes.append(Route("tilted", with_posts(route_of().plan, run_on), None, crossfall))
     header = Header("<project>", units, Grid("grid", 'PROJCS["grid"]', "32632"), "1.0")
     schema.assertValid(etree.parse(save(tmp_path / "out.xml", landxml_lines(routes, header))))
 

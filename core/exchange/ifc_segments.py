@@ -1,4 +1,4 @@
-"""Plan and profile as IFC 4.3 segments. Each is given twice: by its design parameters, and as part of a parent curve.
+"""Plan, profile and cant as IFC 4.3 segments, each given by its design parameters and as part of a parent curve.
 
 IFC writes a spiral's curvature as a sum of terms in its arc length s, each with a length A as its constant:
 1/A, sign(A) s/A², s²/A³, sign(A) s³/A⁴ and cos(π s/L)/A. A radius is positive to the left, and 0 if infinite.
@@ -17,23 +17,25 @@ import numpy as np
 
 from ..geometry import cubic
 from ..geometry.alignment import Alignment
+from ..geometry.crossfall import CrossFall, Piece
 from ..geometry.element import Element, Kind
 from ..geometry.profile import Profile, VerticalElement
 from ..geometry.transitions import Family
 from ..geometry.vertical_curve import vertical_curves
+from .clothoids import traceable
+from .landxml_values import AGREEMENT
+from .route import NO_LENGTH
 from .step import Entities, Token, enum, typed
 from .vertical_forms import circle_radius, is_circle
 
 _SAME_DIRECTION = 1e-6  # rad: a tenth of a millimetre in 100 m
 _SAME_CURVATURE = 1e-9  # 1/m: likewise, roughly
-# m rad²: length times the square of the turn from the inflection. IfcOpenShell errs by about 0.4 mm here.
-_FARTHEST = 4000.0
 _NEGLIGIBLE = 1e-9  # m
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
 class Segment(NamedTuple):
-    parameters: Token  # IfcAlignmentHorizontalSegment or IfcAlignmentVerticalSegment
+    parameters: Token  # IfcAlignmentHorizontalSegment, IfcAlignmentVerticalSegment or IfcAlignmentCantSegment
     curve: Token  # IfcCurveSegment
 
 
@@ -51,13 +53,14 @@ class SegmentWriter:
 
     def __init__(self, entities: Entities, unit: float, origin: complex) -> None:
         self._add, self._unit, self._origin = entities.add, unit, origin
+        self.widest_gap = 0.0  # m, at any joint so far
         self._axes = self._placement(self._point(0j), 0.0)
         along_x = self._add("IfcVector", self._add("IfcDirection", (1.0, 0.0)), 1.0)
         self._line = self._add("IfcLine", self._point(0j), along_x)
 
     def horizontal(self, plan: Alignment) -> Iterator[Segment]:
-        last = plan.elements[-1]
-        elements = [*plan.elements, Element(last.end, last.end_heading, 0.0)]
+        elements = [part for element in plan.elements for part in traceable(element)]
+        elements.append(Element(elements[-1].end, elements[-1].end_heading, 0.0))
         for element, after in zip(elements, [*elements[1:], None]):
             k0, k1 = _stated_curvatures(element)
             part, point = self._plan_part(element, k0, k1), self._point(element.start - self._origin)
@@ -67,10 +70,11 @@ class SegmentWriter:
             joint = None
             if after:
                 kink = math.remainder(after.start_heading - element.end_heading, math.tau)
+                self._note_joint(abs(after.start - element.end), kink, element.length)
                 joint = kink, float(after.curvature(0.0) - element.curvature(element.length))
             yield Segment(
                 self._add("IfcAlignmentHorizontalSegment", None, None, *values),
-                self._curve_segment(part, point, heading, joint),
+                self._curve_segment(part, self._placement(point, heading), joint),
             )
 
     def vertical(self, profile: Profile, start_station: float) -> Iterator[Segment]:
@@ -83,11 +87,50 @@ class SegmentWriter:
             values = (*lengths, element.grade_in, element.grade_out, radius and radius / self._unit, enum(part.kind))
             joint = None
             if after:
+                self._note_joint(
+                    abs(_end_of(element, circular) - complex(after.start_station, after.start_height)),
+                    after.grade_in - element.grade_out,
+                    element.length,
+                )
                 joint = after.grade_in - element.grade_out, (after.rate if after.length else 0.0) - element.rate
             yield Segment(
                 self._add("IfcAlignmentVerticalSegment", None, None, *values),
-                self._curve_segment(part, self._point(place), math.atan(element.grade_in), joint),
+                self._curve_segment(part, self._placement(self._point(place), math.atan(element.grade_in)), joint),
             )
+
+    def cant(self, track: CrossFall, start_station: float) -> Iterator[Segment]:
+        """The curve gives the lift of the track's centre, and each segment's axes give the tilt at its start."""
+        pieces = [part for piece in track.cant.bridged().pieces for part in _on_one_side(piece)]
+        closing = Piece(pieces[-1].end_station, pieces[-1].end_station, pieces[-1].end, pieces[-1].end)
+        for piece, after in zip([*pieces, closing], [*pieces[1:], closing, None]):
+            along, cants = max(piece.start_station - start_station, 0.0), np.array([piece.start, piece.end])
+            lifts = track.pivot.lift(cants)
+            rise = float(lifts[1] - lifts[0])
+            part = _CurvePart("CONSTANTCANT", self._line, 0.0, piece.length)
+            if piece.start != piece.end:
+                # The lift is the clothoid's curvature times the square of the length; a clothoid must have some.
+                clothoid = self._add("IfcClothoid", self._axes, self._term((rise or _NEGLIGIBLE) / piece.length**3, 1))
+                part = part._replace(kind="LINEARTRANSITION", parent=clothoid)
+            values = [float(v) / self._unit for v in (along, piece.length, *(lifts - cants / 2), *(lifts + cants / 2))]
+            tilt = math.asin(min(max(piece.start / track.rail_distance, -1), 1))
+            slope = math.atan2(rise, piece.length)
+            placement = self._add(
+                "IfcAxis2Placement3D",
+                self._add("IfcCartesianPoint", (along / self._unit, float(lifts[0]) / self._unit, 0.0)),
+                self._add("IfcDirection", (0.0, math.sin(tilt), math.cos(tilt))),
+                self._add("IfcDirection", (math.cos(slope), math.sin(slope), 0.0)),
+            )
+            yield Segment(
+                self._add("IfcAlignmentCantSegment", None, None, *values, enum(part.kind)),
+                self._curve_segment(part, placement, (math.inf, 0.0) if after else None),
+            )
+
+    def _note_joint(self, gap: float, kink: float, length: float) -> None:
+        """Checkers allow a kink of the precision over the length. One past rounding is an angle, and is declared."""
+        swing = abs(kink) * length
+        self.widest_gap = max(
+            self.widest_gap, gap, swing if abs(kink) <= _SAME_DIRECTION or swing <= AGREEMENT else 0.0
+        )
 
     def _plan_part(self, element: Element, k0: float, k1: float) -> _CurvePart:
         length, change = element.length, k1 - k0
@@ -103,13 +146,6 @@ class SegmentWriter:
             higher = self._term(-2 * change / length**3, 3), self._term(3 * change / length**2, 2)
             spiral = self._add("IfcThirdOrderPolynomialSpiral", self._axes, *higher, None, self._term(k0, 0))
             return _CurvePart("BLOSSCURVE", spiral, 0.0, length)
-        if is_far_from_inflection(element):
-            # The quadratic term is required, so it is given a size that moves nothing.
-            nothing = self._term(_NEGLIGIBLE / length**4, 2)
-            terms = self._term(change / length, 1), self._term(k0, 0)
-            return _CurvePart(
-                "CLOTHOID", self._add("IfcSecondOrderPolynomialSpiral", self._axes, nothing, *terms), 0.0, length
-            )
         # The other two are cut from a curve that is straight at its origin.
         start = k0 / change * length
         if element.family is Family.CLOTHOID:
@@ -135,9 +171,7 @@ class SegmentWriter:
         parabola = self._polynomial(element.start_height, element.grade_in, element.rate / 2)
         return _CurvePart("PARABOLICARC", parabola, 0.0, on_slope), 1 / element.rate
 
-    def _curve_segment(
-        self, part: _CurvePart, point: Token, direction: float, joint: tuple[float, float] | None
-    ) -> Token:
+    def _curve_segment(self, part: _CurvePart, placement: Token, joint: tuple[float, float] | None) -> Token:
         """`joint` is the jump in direction and in curvature to the next segment."""
         if joint is None:
             transition = "DISCONTINUOUS"
@@ -146,7 +180,7 @@ class SegmentWriter:
         else:
             transition = "CONTSAMEGRADIENT" + ("" if abs(joint[1]) > _SAME_CURVATURE else "SAMECURVATURE")
         measures = (typed("IfcLengthMeasure", value / self._unit) for value in (part.start, part.length))
-        return self._add("IfcCurveSegment", enum(transition), self._placement(point, direction), *measures, part.parent)
+        return self._add("IfcCurveSegment", enum(transition), placement, *measures, part.parent)
 
     def _term(self, coefficient: float, power: int) -> float | None:
         """The constant of the term that adds `coefficient` s^`power` to the curvature."""
@@ -164,12 +198,20 @@ class SegmentWriter:
         return self._add("IfcAxis2Placement2D", point, ahead)
 
 
-def is_far_from_inflection(element: Element) -> bool:
-    """True between nearly equal radii. Programs trace an IfcClothoid from its inflection, and lose their way."""
-    if element.kind is not Kind.SPIRAL or element.family is not Family.CLOTHOID:
-        return False
-    turn_before = min(element.k0**2, element.k1**2) * element.length / (2 * abs(element.k1 - element.k0))
-    return element.length * turn_before**2 > _FARTHEST
+def _on_one_side(piece: Piece) -> list[Piece]:
+    """Cut where the cant changes hand, since the other rail is then the low one."""
+    level = piece.start_station - piece.start / piece.rate if piece.start * piece.end < 0 else piece.start_station
+    if min(level - piece.start_station, piece.end_station - level) <= 2 * NO_LENGTH:
+        return [piece]
+    return [piece._replace(end_station=level, end=0.0), piece._replace(start_station=level, start=0.0)]
+
+
+def _end_of(element: VerticalElement, circular: bool) -> complex:
+    """Station + i height."""
+    chord = math.tan((math.atan(element.grade_in) + math.atan(element.grade_out)) / 2)
+    return complex(
+        element.end_station, element.start_height + element.length * chord if circular else element.end_height
+    )
 
 
 def _stated_curvatures(element: Element) -> tuple[float, float]:

@@ -7,31 +7,34 @@ import string
 import uuid
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-
-import numpy as np
+from functools import partial
 
 from ..geometry.alignment import Alignment
 from ..geometry.element import Kind
-from ..geometry.stationing import posted
+from ..geometry.stationing import in_force, posted
 from ..geometry.transitions import Family
-from ..survey.stakes import station_text
+from ..survey.stakes import stake_text
 from ..tables.schema import Units
-from .ifc_segments import Segment, SegmentWriter, is_far_from_inflection
+from .clothoids import is_far_from_inflection
+from .ifc_segments import Segment, SegmentWriter
 from .route import NO_LENGTH, Grid, Header, Route, clipped
 from .step import DERIVED, Entities, Token, enum, typed
 
 _GUID_DIGITS = string.digits + string.ascii_uppercase + string.ascii_lowercase + "_$"
 _LONGEST_LABEL = 255  # characters
-_PRECISION = 1e-4  # m: points that are closer are the same
-_ORIGIN_STEP = 1000  # grid units
+_PRECISION = 5e-4  # m: what other programs may miss a segment's end by; the file's own gaps are added to it
 _OVERRUN = 0.01  # m: a profile that passes the end of its plan by less has only been rounded
 _CUBIC_LIMIT = (
     "IFC knows only the uncorrected cubic parabola. The geometry is exact, but a transition's stated radius is a "
     "little smaller than that of its curve, in"
 )
 _CLOTHOID_LIMIT = (
-    "A clothoid between nearly equal radii is drawn as the equal polynomial spiral, which programs evaluate better "
-    "but a strict checker may query, in"
+    "Programs cannot follow a long clothoid between nearly equal radii, so it is written as shorter clothoids or arcs "
+    "within 0.1 mm of it, in"
+)
+_ROAD_LIMIT = "IFC's alignments hold a railway's cant but not a road's cross-fall, which was left out of"
+_LEVEL_LIMIT = (
+    "IFC draws cant only along a profile. With none, the cant is in the layout alone, which a checker may query, in"
 )
 _OVERRUN_LIMIT = "IFC has no heights beyond the ends of a plan, so the profile was cut to the plan, in"
 _FOOT_NAMES = {Units.FEET: "foot", Units.US_FEET: "US survey foot"}
@@ -61,24 +64,21 @@ def ifc_lines(routes: Iterable[Route], header: Header, origin: complex = 0j) -> 
         alignments.append(model.alignment(route))
         yield from entities.take()
     model.rooted("IfcRelAggregates", None, model.project, alignments)
+    model.close()
     yield from entities.take()
     yield "ENDSEC;"
     yield "END-ISO-10303-21;"
 
 
-def local_origin(routes: Iterable[Route], grid: Grid) -> complex:
-    """A point with round coordinates near the middle of the routes, in metres."""
-    ends = np.array([element.start for route in routes if route.plan for element in route.plan.elements])
-    step = _ORIGIN_STEP * grid.unit
-    return complex(*(round(float(np.median(part)) / step) * step for part in (ends.real, ends.imag)))
-
-
 def limits_met(routes: Iterable[Route]) -> dict[str, list[str]]:
     """What IFC cannot say as Alignfit does, with the names of the routes that it touches."""
     met = defaultdict(list)
-    for name, plan, profile in ((route.name, route.plan, route.profile) for route in routes):
+    for route in routes:
+        name, plan, profile = route.name, route.plan, route.profile
         if plan is None:
             continue
+        if route.crossfall and not (route.crossfall.is_railway and profile):
+            met[_LEVEL_LIMIT if route.crossfall.is_railway else _ROAD_LIMIT].append(name)
         if any(element.family is Family.CUBIC and element.kind is Kind.SPIRAL for element in plan.elements):
             met[_CUBIC_LIMIT].append(name)
         if any(map(is_far_from_inflection, plan.elements)):
@@ -96,7 +96,8 @@ class _Model:
         self._add = add = entities.add
         self._units, self._unit, self._origin = header.units, header.units.metres, origin
         axes = add("IfcAxis2Placement3D", add("IfcCartesianPoint", (0.0, 0.0, 0.0)), None, None)
-        world = add("IfcGeometricRepresentationContext", None, "Model", 3, _PRECISION / self._unit, axes, None)
+        world = entities.reserve()
+        self._define_world, self._axes = partial(entities.define, world), axes
         view = (*[DERIVED] * 4, world, None, enum("MODEL_VIEW"), None)
         self._context = add("IfcGeometricRepresentationSubContext", "Axis", "Model", *view)
         radian = add("IfcSIUnit", DERIVED, enum("PLANEANGLEUNIT"), None, enum("RADIAN"))
@@ -106,6 +107,13 @@ class _Model:
             self._georeference(world, header.grid)
         self._placement = add("IfcLocalPlacement", None, axes)
         self._segments = SegmentWriter(entities, self._unit, origin)
+
+    def close(self) -> None:
+        """The precision that the file states must cover the gaps that it has, so it is written last."""
+        precision = math.ceil((_PRECISION + self._segments.widest_gap) * 1e4 - 0.01) / 1e4
+        self._define_world(
+            "IfcGeometricRepresentationContext", None, "Model", 3, precision / self._unit, self._axes, None
+        )
 
     def rooted(self, kind: str, name: str | None, *attributes: object) -> Token:
         """An entity with an identity. A name too long for a label is given whole as the description."""
@@ -123,11 +131,19 @@ class _Model:
         base = self._add("IfcCompositeCurve", [segment.curve for segment in segments], enum("U"))
         # Heights are placed by distance along the plan, so there can be none beyond it.
         profile = route.profile and clipped(route.profile, plan.start_station, plan.end_station)
+        axis = None
         if profile:
             segments = list(self._segments.vertical(profile, plan.start_station))
             layouts.append(self._layout("IfcAlignmentVertical", segments))
-            gradient = self._add("IfcGradientCurve", [segment.curve for segment in segments], enum("U"), base, None)
-            shape = self._shape(("FootPrint", "Curve2D", base), ("Axis", "Curve3D", gradient))
+            axis = self._add("IfcGradientCurve", [segment.curve for segment in segments], enum("U"), base, None)
+        track = route.crossfall and route.crossfall.clipped(plan.start_station, plan.end_station)
+        if track and track.is_railway:
+            segments = list(self._segments.cant(track, plan.start_station))
+            layouts.append(self._layout("IfcAlignmentCant", segments, track.rail_distance / self._unit))
+            if axis:
+                axis = self._add("IfcSegmentedReferenceCurve", [each.curve for each in segments], enum("U"), axis, None)
+        if axis:
+            shape = self._shape(("FootPrint", "Curve2D", base), ("Axis", "Curve3D", axis))
         else:
             shape = self._shape(("Axis", "Curve2D", base))
         alignment = self.rooted("IfcAlignment", route.name, None, self._placement, shape, None)
@@ -137,8 +153,8 @@ class _Model:
         self.rooted("IfcRelPositions", None, alignment, referents)
         return alignment
 
-    def _layout(self, kind: str, segments: list[Segment]) -> Token:
-        layout = self.rooted(kind, None, None, None, None)
+    def _layout(self, kind: str, segments: list[Segment], *attributes: object) -> Token:
+        layout = self.rooted(kind, None, None, None, None, *attributes)
         nested = []
         for parameters, curve in segments:
             shape = self._shape(("Axis", "Segment", curve))
@@ -175,7 +191,7 @@ class _Model:
             add("IfcDirection", (math.cos(heading), math.sin(heading), 0.0)),
         )
         placement = add("IfcLinearPlacement", None, linear, plain)
-        label = station_text(stations["Station"] / self._unit, feet=self._units is not Units.METRES)
+        label = stake_text(internal, plan.equations, self._unit)
         referent = self.rooted("IfcReferent", label, None, placement, None, enum("STATION"))
         properties = [
             add("IfcPropertySingleValue", name, None, typed("IfcLengthMeasure", metres / self._unit), None)
@@ -183,6 +199,18 @@ class _Model:
         ]
         stationing = self.rooted("IfcPropertySet", "Pset_Stationing", properties)
         self.rooted("IfcRelDefinesByProperties", None, [referent], stationing)
+        if post := in_force(internal + NO_LENGTH, plan.equations).post:
+            values = {
+                "PostName": typed("IfcLabel", post.name),
+                "PostStation": typed("IfcLengthMeasure", post.station / self._unit),
+            }
+            properties = [add("IfcPropertySingleValue", name, None, value, None) for name, value in values.items()]
+            self.rooted(
+                "IfcRelDefinesByProperties",
+                None,
+                [referent],
+                self.rooted("IfcPropertySet", "Alignfit_KilometrePost", properties),
+            )
         return referent
 
     def _georeference(self, world: Token, grid: Grid) -> None:

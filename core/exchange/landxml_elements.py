@@ -12,23 +12,20 @@ import math
 from dataclasses import replace
 from typing import Callable
 
-import numpy as np
-
 from ..errors import AlignfitError
-from ..geometry.alignment import Alignment
 from ..geometry.element import Element
 from ..geometry.transitions import Family
 from .landxml_values import AGREEMENT, ROUNDING, Values, fault
+from .ramp_laws import Law, between, helmert, short_clothoids, sine
 from .route import NO_LENGTH
 from .xml_reading import Node
 
-_MOST_TURN = 100.0  # rad: sixteen laps; more is a mistake, and would take long to draw
+MOST_TURN = 100.0  # rad: sixteen laps; more is a mistake, and would take long to draw
 _MOST_STRETCH = 0.02  # of a spiral's length: covers one measured along its tangent, as for some cubic parabolas
-_CLOTHOIDS_A_SPIRAL = 16  # for a law that is not one of our families; follows it to 1 part in 100,000 of its length
 
 # One name covers several formulas in practice, so the file's own points choose among these.
 _CUBICS = (Family.CUBIC, Family.CUBIC_UNCORRECTED, Family.CLOTHOID)
-_FAMILIES = {
+FAMILIES = {
     "clothoid": (Family.CLOTHOID,),
     "bloss": (Family.BLOSS,),
     "cosine": (Family.HALF_SINE,),
@@ -38,17 +35,7 @@ _FAMILIES = {
     "japanesecubic": _CUBICS,
 }
 
-
-def _helmert(t: np.ndarray) -> np.ndarray:
-    return np.where(t < 0.5, 2 * t * t, 1 - 2 * (1 - t) ** 2)
-
-
-# The share of the change in curvature that is made by fraction t of the length.
-_OTHER_LAWS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    "sinusoid": lambda t: t - np.sin(2 * np.pi * t) / (2 * np.pi),
-    "biquadratic": _helmert,
-    "biquadraticparabola": _helmert,
-}
+_OTHER_LAWS: dict[str, Law] = {"sinusoid": sine, "biquadratic": helmert, "biquadraticparabola": helmert}
 
 Note = Callable[[str], None]
 
@@ -91,15 +78,15 @@ def _chain(node: Node, values: Values, note: Note) -> list[Element]:
     return _tangents([values.named(node, name) for name in node.text.split()])
 
 
-def _side(node: Node) -> int:
+def side_of(node: Node, name: str = "rot") -> int:
     """1 for a left turn, -1 for a right one."""
-    rot = node.get("rot").lower()
+    rot = node.get(name).lower()
     if rot not in ("cw", "ccw"):
-        raise fault(node, "needs a rot of cw or ccw")
+        raise fault(node, f"needs a {name} of cw or ccw")
     return 1 if rot == "ccw" else -1
 
 
-def _wrong_way(node: Node) -> AlignfitError:
+def wrong_way(node: Node) -> AlignfitError:
     return fault(
         node,
         f'has rot="{node.get("rot")}", but its points turn the other way. If the file gives eastings '
@@ -108,7 +95,7 @@ def _wrong_way(node: Node) -> AlignfitError:
 
 
 def _curve(node: Node, values: Values, note: Note) -> list[Element]:
-    start, end, side = values.point(node, "Start"), values.point(node, "End"), _side(node)
+    start, end, side = values.point(node, "Start"), values.point(node, "End"), side_of(node)
     stated_length, curvature = values.optional(node, "length"), values.curvature(node, "radius")
     centre = values.optional_point(node, "Center")
     if centre is None:
@@ -130,14 +117,14 @@ def _curve(node: Node, values: Values, note: Note) -> list[Element]:
         if abs(math.tau - turn - stated_turn) * radius <= AGREEMENT < abs(turn - stated_turn) * radius and (
             abs(end - start) > AGREEMENT
         ):
-            raise _wrong_way(node)
+            raise wrong_way(node)
         # Only the length can tell a full circle from nothing, or count the laps of a helix.
         laps = round((stated_turn - turn) / math.tau)
         if abs(turn + laps * math.tau - stated_turn) * radius <= AGREEMENT:
             turn += laps * math.tau
     elif abs(end - start) <= ROUNDING:
         turn = math.remainder(turn, math.tau)
-    if turn > _MOST_TURN:
+    if turn > MOST_TURN:
         raise fault(node, "makes too many laps")
     length = _length(node, values, turn * radius)
     heading = cmath.phase((start - centre) * side * 1j)
@@ -155,14 +142,14 @@ def _centre(node: Node, start: complex, end: complex, side: int, curvature: floa
 
 def _spiral(node: Node, values: Values, note: Note) -> list[Element]:
     start, end, length = values.point(node, "Start"), values.point(node, "End"), values.optional(node, "length")
-    chord, side = end - start, _side(node)
+    chord, side = end - start, side_of(node)
     if abs(chord) <= NO_LENGTH:
         return []
     k0, k1 = (side * values.curvature(node, name) + 0.0 for name in ("radiusStart", "radiusEnd"))
-    if max(abs(k0), abs(k1)) * max(abs(length or 0.0), abs(chord)) > _MOST_TURN:
+    if max(abs(k0), abs(k1)) * max(abs(length or 0.0), abs(chord)) > MOST_TURN:
         raise fault(node, "makes too many laps")
     kind = node.get("spiType") or "clothoid"
-    laws = [_OTHER_LAWS[kind.lower()]] if kind.lower() in _OTHER_LAWS else _FAMILIES.get(kind.lower(), tuple(Family))
+    laws = [_OTHER_LAWS[kind.lower()]] if kind.lower() in _OTHER_LAWS else FAMILIES.get(kind.lower(), tuple(Family))
     spanning = (_spanning(law, abs(length or 0.0), k0, k1, abs(chord)) for law in laws)
     shapes = [shape for shape in spanning if shape]
     if not shapes:
@@ -177,8 +164,8 @@ def _spiral(node: Node, values: Values, note: Note) -> list[Element]:
 
     best = min(shapes, key=miss)
     if miss(best) > AGREEMENT >= miss(best, mirror=-1):
-        raise _wrong_way(node)
-    if kind.lower() not in _FAMILIES:
+        raise wrong_way(node)
+    if kind.lower() not in FAMILIES:
         used = f"{len(best)} short clothoids" if len(best) > 1 else f"the nearest family, {best[0].family.value}"
         note(f"the Spiral at line {node.line} is a '{kind}', which Alignfit does not have. It was read as {used}")
     if miss(best) > AGREEMENT:
@@ -192,9 +179,7 @@ def _spiral(node: Node, values: Values, note: Note) -> list[Element]:
     ]
 
 
-def _spanning(
-    law: Family | Callable[[np.ndarray], np.ndarray], stated: float, k0: float, k1: float, chord: float
-) -> list[Element] | None:
+def _spanning(law: Family | Law, stated: float, k0: float, k1: float, chord: float) -> list[Element] | None:
     """A transition from the origin along the x axis, with the stated length or the nearest that has this chord."""
     length, tolerance = (stated, ROUNDING) if stated > NO_LENGTH else (chord, NO_LENGTH)
     for _ in range(50):
@@ -211,16 +196,10 @@ def _spanning(
     return None
 
 
-def _transition(law: Family | Callable[[np.ndarray], np.ndarray], length: float, k0: float, k1: float) -> list[Element]:
+def _transition(law: Family | Law, length: float, k0: float, k1: float) -> list[Element]:
     if isinstance(law, Family):
         return [Element(0j, 0.0, length, k0, k1, law)]
-    shares = law(np.linspace(0, 1, _CLOTHOIDS_A_SPIRAL + 1))
-    # Chords of the curvature diagram lie to one side of it by a twelfth of its second difference, on average.
-    shares[1:-1] -= np.diff(shares, 2) / 12
-    curvatures = k0 + (k1 - k0) * shares
-    curvatures[[0, -1]] = k0, k1
-    rows = [(length / _CLOTHOIDS_A_SPIRAL, a, b) for a, b in zip(curvatures, curvatures[1:])]
-    return list(Alignment.chained(0j, 0.0, rows).elements)
+    return short_clothoids(between(law, k0, k1), length)
 
 
 _READERS: dict[str, Callable[[Node, Values, Note], list[Element]]] = {

@@ -2,34 +2,36 @@
 
 from __future__ import annotations
 
+import cmath
 import math
-from dataclasses import replace
+from collections.abc import Iterator
+from typing import Optional
 
 from ..errors import Checkpoint
 from ..geometry.alignment import Alignment
-from ..geometry.element import Element, Kind
-from ..geometry.stationing import StationEquation, posted
-from .landxml_elements import Note, read_elements
-from .landxml_values import AGREEMENT, Values, fault
+from ..geometry.element import Element
+from ..geometry.stationing import StationEquation, in_force
+from .assembly import steadied, with_equations
+from .landxml_elements import ELEMENT_TAGS, Note, read_elements
+from .landxml_pis import curve_by_pi, elements_of_pis, is_by_pi
+from .landxml_stationing import read_equations
+from .landxml_values import AGREEMENT, ROUNDING, Values
 from .xml_reading import Node
 
-_STUB = 0.01  # m: the ends of a shorter line are too close to give its direction
-_UNSEEN = 1e-5  # m: a stub is turned to follow its neighbour only if its end moves less than this
+_Run = tuple[Node, list[Element], Optional[float]]  # with the station that the node states
 
 
 def read_plans(alignment: Node, values: Values, note: Note, checkpoint: Checkpoint) -> list[Alignment]:
     """One plan, or one for each stretch between gaps. None where the Alignment has no geometry."""
-    nodes = [node for geometry in alignment.all("CoordGeom") for node in geometry.children]
-    equations = _equations(alignment, values, note)
+    equations = read_equations(alignment, values, note)
     station = values.optional(alignment, "staStart")
     if station is None:
-        station = (values.optional(nodes[0], "staStart") if nodes else None) or 0.0
+        station = _first_station(alignment, values)
 
     stretches: list[tuple[float, list[Element]]] = []
     stations_agree = True
-    for node in nodes:
+    for node, elements, stated in _runs(alignment, station, values, note):
         checkpoint()
-        elements, stated = read_elements(node, values, note), values.optional(node, "staStart")
         if not elements:
             note(f"the {node.tag} at line {node.line} has no length, and was left out")
             continue
@@ -48,56 +50,51 @@ def read_plans(alignment: Node, values: Values, note: Note, checkpoint: Checkpoi
         stretches[-1][1].extend(elements)
         station += sum(element.length for element in elements)
 
-    plans = [Alignment(_steadied(elements), start) for start, elements in stretches]
+    plans = [Alignment(steadied(elements), start) for start, elements in stretches]
     length, stated = sum(plan.length for plan in plans), values.optional(alignment, "length")
     if len(plans) == 1 and stated and abs(stated - length) > AGREEMENT:
         note(f"it says that it is {values.shown(stated)} long, but its elements add up to {values.shown(length)}")
-    # A part needs the equations before it too, for its posted stations.
-    return [
-        replace(plan, equations=tuple(e for e in equations if plan is plans[-1] or e.internal <= plan.end_station))
-        for plan in plans
-    ]
+    return with_equations(plans, equations)
+
+
+def _first_station(alignment: Node, values: Values) -> float:
+    for node in (group.children[0] for group in alignment.children if group.children):
+        if node.tag == "AlignPI" and (station := node.first("Station")) and station.text:
+            return values.metres(station, station.text)
+        if node.tag in ELEMENT_TAGS:
+            return values.optional(node, "staStart") or 0.0
+    return 0.0
 
 
 def _is_station(stated: float, internal: float, equations: list[StationEquation]) -> bool:
-    """The schema asks for internal stations, but some programs write posted ones."""
-    shifts = [float(posted(near, equations)) - near for near in (internal - AGREEMENT, internal + AGREEMENT)]
-    return any(abs(internal + shift - stated) <= AGREEMENT for shift in (0.0, *shifts))
+    """The schema asks for internal stations, but some programs write posted ones, or metres from a post."""
+    shifts = [0.0]
+    for equation in (in_force(internal + step, equations) for step in (-AGREEMENT, AGREEMENT)):
+        shift = equation.ahead - equation.internal
+        shifts += [shift, shift - equation.post.station] if equation.post else [shift]
+    return any(abs(internal + shift - stated) <= AGREEMENT for shift in shifts)
 
 
-def _equations(alignment: Node, values: Values, note: Note) -> list[StationEquation]:
-    nodes = alignment.all("StaEquation")
-    if all(node.get("staInternal") for node in nodes):
-        nodes.sort(key=lambda node: values.required(node, "staInternal"))
-    equations = []
-    shift = 0.0
-    for node in nodes:
-        internal, back = values.optional(node, "staInternal"), values.optional(node, "staBack")
-        if internal is None:
-            if back is None:
-                raise fault(node, "has neither staInternal nor staBack")
-            internal = back - shift
-        elif back is not None and abs(internal + shift - back) > AGREEMENT:
-            note(
-                f"the StaEquation at line {node.line} has a staBack of {values.shown(back)}, but its staInternal "
-                f"makes that {values.shown(internal + shift)}. The staInternal was followed"
-            )
-        if node.get("staIncrement").lower() == "decreasing":
-            note(
-                f"stations decrease after the StaEquation at line {node.line}, which Alignfit cannot hold. "
-                "They increase from its station ahead, so they differ from the drawing's"
-            )
-        equations.append(StationEquation(internal, values.required(node, "staAhead")))
-        shift = equations[-1].ahead - internal
-    return sorted(equations)
-
-
-def _steadied(elements: list[Element]) -> tuple[Element, ...]:
-    """Unwraps the headings, and keeps rounding in a very short line from showing as two kinks."""
-    steadied: list[Element] = []
-    for element in elements:
-        heading = steadied[-1].end_heading if steadied else elements[min(1, len(elements) - 1)].start_heading
-        kink = math.remainder(element.start_heading - heading, math.tau)
-        stub = element.kind is Kind.TANGENT and element.length < _STUB and abs(kink) * element.length < _UNSEEN
-        steadied.append(replace(element, start_heading=heading if stub else heading + kink))
-    return tuple(steadied)
+def _runs(alignment: Node, start: float, values: Values, note: Note) -> Iterator[_Run]:
+    """Each node's elements, and the tangents that curves given by their PIs imply."""
+    nodes = [node for geometry in alignment.all("CoordGeom") for node in geometry.children]
+    if not nodes and (pis := alignment.first("AlignPIs")):
+        yield pis, elements_of_pis(pis, values, note), None
+    last: Element | None = None
+    length, by_pi = 0.0, False
+    for node, following in zip(nodes, [*nodes[1:], None]):
+        stated, after_pi, by_pi = values.optional(node, "staStart"), by_pi, is_by_pi(node, values)
+        before = last.end if last else values.optional_point(alignment, "Start") if by_pi else None
+        elements = [curve_by_pi(node, before, following, values, note)] if by_pi else read_elements(node, values, note)
+        if elements and (by_pi or after_pi):
+            ahead = cmath.rect(1, elements[0].start_heading)
+            if before is None:
+                before = elements[0].start - ahead * ((start if stated is None else stated) - start)
+            step = (elements[0].start - before) / ahead
+            if step.real > ROUNDING and abs(step.imag) <= AGREEMENT:
+                length += step.real
+                yield node, [Element(before, cmath.phase(step * ahead), abs(step))], None
+        last, length = elements[-1] if elements else last, length + sum(element.length for element in elements)
+        yield node, elements, stated
+    if by_pi and last and (rest := (values.optional(alignment, "length") or 0.0) - length) > AGREEMENT:
+        yield nodes[-1], [Element(last.end, last.end_heading, rest)], None

@@ -9,18 +9,29 @@ from collections import Counter
 from ..errors import AlignfitError, Checkpoint, carry_on
 from ..geometry.alignment import Alignment
 from ..geometry.profile import Profile
+from .assembly import named_apart, parts
+from .japanese_zones import japanese_zone
+from .landxml_crossfall import PIECES_FEATURE, STATION_TAGS, read_crossfall
 from .landxml_elements import ELEMENT_TAGS, Note
+from .landxml_pis import PI_PARTS
 from .landxml_plan import read_plans
 from .landxml_profile import PVI_TAGS, read_profile
 from .landxml_values import LINEAR_UNITS, Values, same_but_for_the_foot
-from .route import Route, UniqueNames, clipped
+from .route import Route
 from .xml_reading import Node, read_xml
 
 _WANTED = {
     "LandXML": {"Units", "CoordinateSystem", "Alignments"},
     "Units": {"Metric", "Imperial"},
     "Alignments": {"Alignment"},
-    "Alignment": {"CoordGeom", "StaEquation", "Profile"},
+    "Alignment": {"Start", "CoordGeom", "AlignPIs", "StaEquation", "Profile", "Cant", "Superelevation"},
+    "AlignPIs": {"AlignPI"},
+    "AlignPI": {"Station", "PI", *PI_PARTS},
+    **{part: {tag} for part, tag in PI_PARTS.items()},
+    "StaEquation": {"Feature"},
+    "Feature": {"Property"},
+    "Cant": {"CantStation"},
+    "Superelevation": {"FullSuperelev", "AdverseSE", *STATION_TAGS},
     "CoordGeom": ELEMENT_TAGS,
     "Profile": {"ProfAlign"},
     "ProfAlign": PVI_TAGS,
@@ -31,15 +42,19 @@ _NOT_CONTENT = {"Project", "Application", "FeatureDictionary", "Start"}
 _ELEVATION_UNITS = {"meter": 1.0, "kilometer": 1000.0, "feet": 0.3048, "miles": 1609.344}
 
 
+def _is_wanted(parent: str, tag: str, attributes: dict[str, str]) -> bool:
+    if (parent, tag) == ("Alignment", "Feature"):
+        return attributes.get("code") == PIECES_FEATURE
+    return tag in _WANTED.get(parent, ())
+
+
 class LandXmlFile:
     """Opening reads the file. `routes` then builds the geometry, once the caller has settled the CRS."""
 
     def __init__(self, path: str | os.PathLike[str], checkpoint: Checkpoint = carry_on) -> None:
         self.warnings: list[str] = []  # everything that was changed, doubted or left out
         self._checkpoint = checkpoint
-        self._root = read_xml(
-            path, lambda parent, tag, _: tag in _WANTED.get(parent, ()), self.warnings.append, checkpoint
-        )
+        self._root = read_xml(path, _is_wanted, self.warnings.append, checkpoint)
         if self._root.tag != "LandXML":
             raise AlignfitError(f"The file is not LandXML: its first element is <{self._root.tag}>.")
         self._alignments = [node for group in self._root.all("Alignments") for node in group.children]
@@ -48,17 +63,19 @@ class LandXmlFile:
                 f"The file has no alignments, only: {self.not_imported or 'a header'}. "
                 "Export it again with the alignments selected."
             )
+        self._system = next((node for units in self._root.all("Units") for node in units.children), None)
         self.unit = self._unit()  # metres
         self._named_points = self._read_named_points(path)
 
     @property
     def crs_definitions(self) -> list[str]:
-        """What the file says of its CRS, best first: an EPSG code, then WKT."""
+        """What the file says of its CRS, best first: an EPSG code, WKT, then a zone that it names."""
         system = self._root.first("CoordinateSystem")
         if system is None:
             return []
         code = system.get("epsgCode").upper().removeprefix("EPSG:").strip()
-        return [text for text in (f"EPSG:{code}" if code.strip("0") else "", system.get("ogcWktCode")) if text]
+        zone = japanese_zone(value for name, value in system.attributes.items() if name != "ogcWktCode")
+        return [text for text in (f"EPSG:{code}" if code.strip("0") else "", system.get("ogcWktCode"), zone) if text]
 
     @property
     def crs_name(self) -> str:
@@ -84,17 +101,12 @@ class LandXmlFile:
                     "The coordinates were kept as they are, and taken to be in the CRS's feet."
                 )
             unit = grid_unit
-        values, names = Values(unit, self._named_points, easting_first), UniqueNames()
-        routes = []
+        values, routes = Values(unit, self._named_points, easting_first, self._system), []
         for number, node in enumerate(self._alignments, 1):
-            name = node.get("name") or f"alignment {number}"
-            for route in self._routes_of(node, name, values):
-                routes.append(Route(names.take(route.name), route.plan, route.profile))
-                if routes[-1].name != route.name:
-                    self.warnings.append(f"The name '{route.name}' is repeated, so one became '{routes[-1].name}'.")
+            routes += self._routes_of(node, node.get("name") or f"alignment {number}", values)
         if not routes:
             raise AlignfitError("No alignment in the file could be read. " + " ".join(self.warnings[:5]))
-        return routes
+        return named_apart(routes, self.warnings)
 
     def _routes_of(self, node: Node, name: str, values: Values) -> list[Route]:
         def note(text: str) -> None:
@@ -111,16 +123,21 @@ class LandXmlFile:
                 "it has no lines, curves or spirals, so "
                 + ("only its profile was read" if profiles else "was left out")
             )
+        try:
+            crossfall = read_crossfall(node, plans, values, note)
+        except AlignfitError as error:
+            crossfall = None
+            note(f"its cross-fall was left out, because {error}")
         if not profiles:
-            return _parts(name, plans, None) if plans else []
-        routes = _parts(name, plans, profiles[0][1])
+            return parts(name, plans, None, crossfall) if plans else []
+        routes = parts(name, plans, profiles[0][1], crossfall)
         for label, profile in profiles[1:]:
             note(f"its further profile '{label}' is the route '{name}/{label}', with a copy of the plan")
-            routes += _parts(f"{name}/{label}", plans, profile)
+            routes += parts(f"{name}/{label}", plans, profile, crossfall)
         return routes
 
     def _unit(self) -> float:
-        system = next((node for units in self._root.all("Units") for node in units.children), None)
+        system = self._system
         name = system.get("linearUnit") if system else ""
         unit = {known.lower(): metres for known, metres in LINEAR_UNITS.items()}.get(name.lower())
         if system is None or unit is None:
@@ -163,13 +180,3 @@ def _profiles(node: Node, plans: list[Alignment], values: Values, note: Note) ->
         except AlignfitError as error:
             note(f"its profile '{label}' was left out, because {str(error).rstrip('.')}")
     return profiles
-
-
-def _parts(name: str, plans: list[Alignment], profile: Profile | None) -> list[Route]:
-    if len(plans) < 2:
-        return [Route(name, plans[0] if plans else None, profile)]
-    cuts = [-math.inf, *(plan.start_station for plan in plans[1:]), math.inf]
-    return [
-        Route(f"{name}#{number}", plan, profile and clipped(profile, cuts[number - 1], cuts[number]))
-        for number, plan in enumerate(plans, 1)
-    ]

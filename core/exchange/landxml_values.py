@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from ..errors import AlignfitError
@@ -21,7 +21,7 @@ LINEAR_UNITS = {  # metres
 }
 AGREEMENT = 0.01  # m: a file's figures agree when they are this close; past it, the user is told
 ROUNDING = 0.002  # m: the most that coordinates given to the millimetre can change a length
-_LARGEST = 1e8  # m: beyond any grid, even with a zone number before the easting
+LARGEST = 1e8  # m: beyond any grid, even with a zone number before the easting
 _TWO_FEET = 1e-5  # two units this close in ratio are the two feet, which programs confuse
 
 
@@ -33,11 +33,34 @@ def fault(node: Node, what: str) -> AlignfitError:
     return AlignfitError(f"the {node.tag} at line {node.line} {what}")
 
 
+def properties(nodes: Iterable[Node]) -> list[tuple[str, str]]:
+    """The label and value of each Property among the nodes."""
+    return [(node.get("label"), node.get("value")) for node in nodes if node.tag == "Property"]
+
+
 @dataclass(frozen=True)
 class Values:
     unit: float
     named_points: Mapping[str, Node] = field(default_factory=dict)
     easting_first: bool = False
+    system: Node | None = None  # the file's Metric or Imperial
+
+    @property
+    def imperial(self) -> bool:
+        return self.system is not None and self.system.tag == "Imperial"
+
+    def angle(self, node: Node, name: str) -> float | None:
+        """In radians."""
+        if not node.get(name):
+            return None
+        value = number(node, node.get(name))
+        unit = self.system.get("directionUnit" if name.startswith("dir") else "angularUnit") if self.system else ""
+        if abs(value) > LARGEST:
+            raise fault(node, f"has a {name} that is too large for an angle")
+        if "dd.mm.ss" in unit:
+            degrees, rest = divmod(round(abs(value) * 1e4, 6), 1e4)
+            return math.copysign(math.radians(degrees + rest // 100 / 60 + rest % 100 / 3600), value)
+        return value * (math.pi / 180 if "degree" in unit else math.pi / 200 if "grad" in unit else 1.0)
 
     def optional(self, node: Node, name: str) -> float | None:
         return self.required(node, name) if node.get(name) else None
@@ -45,18 +68,18 @@ class Values:
     def required(self, node: Node, name: str) -> float:
         if not node.get(name):
             raise fault(node, f"has no {name}")
-        return self._metres(node, node.get(name))
+        return self.metres(node, node.get(name))
 
     def curvature(self, node: Node, name: str) -> float:
         """Of a radius, without sign. Programs write an infinite one as INF, 0, a huge number or nothing."""
         text = node.get(name)
-        radius = math.inf if not text or "inf" in text.lower() else abs(_number(node, text)) * self.unit
+        radius = math.inf if not text or "inf" in text.lower() else abs(number(node, text)) * self.unit
         if 0 < radius < ROUNDING:
             raise fault(node, f"has a {name} of {text}, which is too small")
-        return 1 / radius if 0 < radius < _LARGEST * 10 else 0.0
+        return 1 / radius if 0 < radius < LARGEST * 10 else 0.0
 
     def numbers(self, node: Node) -> list[float]:
-        return [self._metres(node, word) for word in node.text.split()]
+        return [self.metres(node, word) for word in node.text.split()]
 
     def point(self, parent: Node, tag: str) -> complex:
         point = self.optional_point(parent, tag)
@@ -87,7 +110,7 @@ class Values:
 
     def _coordinates(self, node: Node) -> complex:
         words = node.text.split()
-        numbers = [self._metres(node, word) for word in words[:2]]  # the height is not used, and may be NaN
+        numbers = [self.metres(node, word) for word in words[:2]]  # the height is not used, and may be NaN
         if len(words) not in (2, 3):
             raise fault(node, f"has {len(words)} numbers, where it needs a northing and an easting")
         return self._place(*numbers)
@@ -95,19 +118,19 @@ class Values:
     def _place(self, first: float, second: float) -> complex:
         return complex(first, second) if self.easting_first else complex(second, first)
 
-    def _metres(self, node: Node, text: str) -> float:
-        metres = _number(node, text) * self.unit
-        if abs(metres) > _LARGEST:
+    def metres(self, node: Node, text: str) -> float:
+        metres = number(node, text) * self.unit
+        if abs(metres) > LARGEST:
             raise fault(node, f"has {text[:40]}, which is too large for a length or a coordinate")
         return metres
 
 
-def _number(node: Node, text: str) -> float:
+def number(node: Node, text: str) -> float:
     try:
-        number = float(text)
+        value = float(text)
     except ValueError:
-        number = math.nan
-    if math.isnan(number):
+        value = math.nan
+    if math.isnan(value):
         cure = " (LandXML needs decimal points, and spaces between numbers)" if "," in text else ""
         raise fault(node, f"has '{text[:40]}' in place of a number{cure}")
-    return number
+    return value

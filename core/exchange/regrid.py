@@ -16,7 +16,6 @@ from ..errors import AlignfitError
 from ..geometry.alignment import Alignment
 from ..geometry.element import Element
 from ..geometry.profile import Form, Profile
-from ..geometry.stationing import StationEquation
 from .route import Route
 from .vertical_forms import circle_radius, circular_pvi, file_pvis, grades_at, profile_with_circles
 
@@ -29,6 +28,12 @@ def regridded(route: Route, transform: Callable[[np.ndarray], np.ndarray]) -> tu
     plan = route.plan
     if plan is None:
         return route, 0.0
+    here, east, north = transform(plan.elements[0].start + np.array([0, 1, 1j]))
+    if ((east - here).conjugate() * (north - here)).imag < 0:  # one of the grids is a mirror image of the ground
+        return regridded(
+            replace(route, plan=_mirrored(plan), crossfall=route.crossfall and route.crossfall.mirrored()),
+            lambda points: transform(points.conjugate()),
+        )
     before = np.array([element.point(element.length * _SHARES) for element in plan.elements])
     after = transform(before)
     if not np.isfinite(after).all():
@@ -46,9 +51,15 @@ def regridded(route: Route, transform: Callable[[np.ndarray], np.ndarray]) -> tu
     def station(old: float) -> float:
         return old + float(np.interp(old, plan.knots, moved.knots - plan.knots))
 
-    equations = tuple(StationEquation(station(internal), ahead) for internal, ahead in plan.equations)
+    equations = tuple(equation.moved_to(station(equation.internal)) for equation in plan.equations)
     profile = route.profile and _stretched(route.profile, station)
-    return Route(route.name, replace(moved, equations=equations), profile), worst
+    crossfall = route.crossfall and route.crossfall.restationed(station)
+    return Route(route.name, replace(moved, equations=equations), profile, crossfall), worst
+
+
+def _mirrored(plan: Alignment) -> Alignment:
+    images = (Element(e.start.conjugate(), -e.start_heading, e.length, -e.k0, -e.k1, e.family) for e in plan.elements)
+    return replace(plan, elements=tuple(images))
 
 
 def _stretched(profile: Profile, station: Callable[[float], float]) -> Profile:

@@ -1,4 +1,4 @@
-"""What is exchanged: a named plan, its profile, or both."""
+"""What is exchanged: a named plan, its profile, or both, and any cross-fall."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from ..geometry.alignment import Alignment
+from ..geometry.crossfall import CrossFall
 from ..geometry.profile import Form, Profile
 from ..tables.schema import Units
 
@@ -17,6 +18,7 @@ class Route:
     name: str
     plan: Alignment | None
     profile: Profile | None = None
+    crossfall: CrossFall | None = None
 
 
 def clipped(profile: Profile, start: float, end: float) -> Profile | None:
@@ -67,6 +69,7 @@ class Grid:
     wkt: str
     epsg: str = ""  # the number alone
     unit: float = 1.0  # metres
+    proj: str = ""  # as a PROJ string, for the formats that need one
 
 
 @dataclass(frozen=True)

@@ -35,9 +35,16 @@ class Entities:
         self._lines: list[str] = []
 
     def add(self, name: str, *attributes: object) -> Token:
+        return self.define(self.reserve(), name, *attributes)
+
+    def reserve(self) -> Token:
+        """A number for an entity that is referred to before its attributes are known."""
         self._count += 1
-        self._lines.append(f"#{self._count}={typed(name, *attributes).text};")
         return Token(f"#{self._count}")
+
+    def define(self, number: Token, name: str, *attributes: object) -> Token:
+        self._lines.append(f"{number.text}={typed(name, *attributes).text};")
+        return number
 
     def take(self) -> list[str]:
         lines, self._lines = self._lines, []

@@ -53,7 +53,9 @@ def profile_with_circles(pvis: Sequence[Pvi], unit: float = 1.0) -> Profile:
     elements = list(profile.elements)
     for curve in reversed(vertical_curves(profile)):
         if circles[np.searchsorted(circles, curve.pvc.station, "right")] < curve.pvt.station:
-            elements[curve.first_index : curve.first_index + len(curve.arcs)] = _along_circle(curve)
+            elements[curve.first_index : curve.first_index + len(curve.arcs)] = circle_arcs(
+                replace(curve.arcs[0], length=curve.length, grade_out=curve.grade_out)
+            )
     return Profile(tuple(elements))
 
 
@@ -73,12 +75,13 @@ def _is_traditional(curve: VerticalCurve) -> bool:
     return two_arcs and abs(curve.arcs[0].length - curve.length_in) <= FAITHFUL
 
 
-def _along_circle(curve: VerticalCurve) -> list[VerticalElement]:
+def circle_arcs(curve: VerticalElement) -> list[VerticalElement]:
+    """Along the circle that has this element's start, length and grades."""
     radius = circle_radius(curve.length, curve.grade_in, curve.grade_out)
     for pairs in _PAIRS:
         angles = np.linspace(math.atan(curve.grade_in), math.atan(curve.grade_out), pairs + 1).tolist()
         arcs: list[VerticalElement] = []
-        station, height = curve.pvc
+        station, height = curve.start_station, curve.start_height
         for first, last in zip(angles, angles[1:]):
             # At the middle of a pair, the circle's tangent is parallel to the pair's chord.
             tangent, middle = radius * math.tan((last - first) / 2), math.tan((first + last) / 2)
@@ -86,7 +89,7 @@ def _along_circle(curve: VerticalCurve) -> list[VerticalElement]:
                 (tangent * math.cos(first), (math.tan(first), middle)),
                 (tangent * math.cos(last), (middle, math.tan(last))),
             ):
-                arcs.append(VerticalElement(station, length, height, *grades, curve.number, Form.CIRCULAR))
+                arcs.append(VerticalElement(station, length, height, *grades, curve.curve, Form.CIRCULAR))
                 station, height = arcs[-1].end_station, arcs[-1].end_height
         if _off_circle(arcs) <= FAITHFUL:
             break

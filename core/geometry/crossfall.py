@@ -73,6 +73,12 @@ class Ramps:
         values = starts[index] + (ends - starts)[index] * np.clip((stations - first) / (last - first), 0, 1)
         return np.where((stations >= first - _REACH) & (stations <= last + _REACH), values, np.nan)
 
+    def bridged(self) -> Ramps:
+        """With a straight ramp across each gap, for formats that have none."""
+        return Ramps.through(
+            point for p in self.pieces for point in ((p.start_station, p.start), (p.end_station, p.end))
+        )
+
     def clipped(self, start: float, end: float) -> Ramps:
         spans = ((piece, max(piece.start_station, start), min(piece.end_station, end)) for piece in self.pieces)
         return Ramps(tuple(Piece(a, b, p.at(a), p.at(b), p.sd) for p, a, b in spans if b - a > _SLIVER))
@@ -143,6 +149,12 @@ class CrossFall:
 
     def restationed(self, station: Callable[[float], float]) -> CrossFall:
         return self._each(lambda ramps: ramps.restationed(station))
+
+    def mirrored(self) -> CrossFall:
+        """With left and right exchanged."""
+        cant = Ramps(tuple(piece._replace(start=-piece.start, end=-piece.end) for piece in self.cant.pieces))
+        pivot = {Pivot.LEFT_RAIL: Pivot.RIGHT_RAIL, Pivot.RIGHT_RAIL: Pivot.LEFT_RAIL}.get(self.pivot, self.pivot)
+        return CrossFall(self.right, self.left, cant, self.gauge, pivot)
 
     def _each(self, change: Callable[[Ramps], Ramps]) -> CrossFall:
         return replace(self, left=change(self.left), right=change(self.right), cant=change(self.cant))

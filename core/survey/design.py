@@ -25,6 +25,14 @@ _LEAST_RADIUS, _GREATEST_RADIUS, _LONGEST_LEG = 0.01, 1e9, 1e6
 _SHRINKING_STEPS = 4
 
 
+class FirstArc(NamedTuple):
+    """Of a compound curve, whose second arc takes the rest of the deflection."""
+
+    radius: float
+    length: float
+    spiral: float = 0.0  # between the two arcs
+
+
 @dataclass(frozen=True)
 class Pi:
     """A point of intersection. The first and last are the ends of the alignment."""
@@ -34,6 +42,8 @@ class Pi:
     spiral_in: float = 0.0
     spiral_out: float = 0.0
     name: str = ""  # for messages; default its number from 1
+    first_arc: FirstArc | None = None
+    family: Family | None = None  # if it is not the alignment's
 
 
 class Design(NamedTuple):
@@ -130,7 +140,7 @@ def _corner(before: Pi, pi: Pi, after: Pi, family: Family, unit: float) -> _Corn
         if pi.spiral_in or pi.spiral_out:
             raise AlignfitError(f"PI {pi.name} has a transition but no radius. Give it a radius, or no transition.")
         return _Corner()
-    k = math.copysign(1 / pi.radius, deflection)
+    k, family = math.copysign(1 / pi.radius, deflection), pi.family or family
     try:
         taken = _spiral_turn(pi, 1.0, k, family)
     except AlignfitError as error:
@@ -145,7 +155,8 @@ def _corner(before: Pi, pi: Pi, after: Pi, family: Family, unit: float) -> _Corn
     scale = 1.0
     for _ in range(_SHRINKING_STEPS if arc < 0 else 0):
         scale *= deflection / _spiral_turn(pi, scale, k, family)
-    rows = [(pi.spiral_in * scale, 0.0, k), (arc, k, k), (pi.spiral_out * scale, k, 0.0)]
+    *leading, last = _given_rows(pi, scale, k)
+    rows = [*leading, (arc, k, k), last]
     elements = Alignment.chained(0j, 0.0, [row for row in rows if row[0] > TOUCHING], family).elements
     if not elements:
         return _Corner()
@@ -155,9 +166,18 @@ def _corner(before: Pi, pi: Pi, after: Pi, family: Family, unit: float) -> _Corn
     return _Corner(*lengths, elements)
 
 
+def _given_rows(pi: Pi, scale: float, k: float) -> list[tuple[float, float, float]]:
+    """Lengths and curvatures of all but the arc that takes up the deflection, which comes before the last."""
+    if pi.first_arc is None:
+        return [(pi.spiral_in * scale, 0.0, k), (pi.spiral_out * scale, k, 0.0)]
+    radius, length, spiral = pi.first_arc
+    first = math.copysign(1 / radius, k)
+    rows = [(pi.spiral_in, 0.0, first), (length, first, first), (spiral, first, k), (pi.spiral_out, k, 0.0)]
+    return [(length * scale, k0, k1) for length, k0, k1 in rows]
+
+
 def _spiral_turn(pi: Pi, scale: float, k: float, family: Family) -> float:
-    lengths = [length * scale for length in (pi.spiral_in, pi.spiral_out) if length > TOUCHING]
-    return sum(Element(0j, 0.0, length, 0.0, k, family).deflection for length in lengths)
+    return sum(Element(0j, 0.0, *row, family).deflection for row in _given_rows(pi, scale, k) if row[0] > TOUCHING)
 
 
 def _overlap(pis: Sequence[Pi], corners: Sequence[_Corner], shortfall: float, unit: float) -> str:

@@ -13,7 +13,7 @@ from ..errors import AlignfitError
 from ..geometry import bends, vertical_curve
 from ..geometry.alignment import Alignment
 from ..geometry.profile import Profile
-from ..geometry.stationing import StationEquation, posted
+from ..geometry.stationing import StationEquation, in_force, marked, posted
 
 MOST_STATIONS = 2_000_000  # on one route: 1,000 km at every half metre
 SAME_STAKE = 0.0005  # m; stations that print alike to the millimetre share one stake
@@ -52,12 +52,9 @@ def stakes(alignment: Alignment | None, profile: Profile | None, interval: float
     return Stakes(internal[order], shown[order], [labels[index] for index in order])
 
 
-def station_text(station: float, feet: bool = False) -> str:
-    """A station in its own unit as a stake is marked: 6+480.314, or in feet 64+80.31."""
-    digits = 2 if feet else 3
-    figures = f"{abs(station):0{2 * digits + 2}.{digits}f}"
-    sign = "-" if round(station, digits) < 0 else ""
-    return f"{sign}{figures[: -2 * digits - 1]}+{figures[-2 * digits - 1 :]}"
+def stake_text(station: float, equations: Sequence[StationEquation] = (), unit: float = 1.0) -> str:
+    """An internal station as a stake is marked: to the millimetre, or the hundredth of a foot."""
+    return marked(station, equations, unit, 3 if unit == 1 else 2)
 
 
 def read_side_offsets(text: str) -> list[float]:
@@ -97,7 +94,10 @@ def _key_points(
 
 
 def _even(start: float, end: float, interval: float, equations: Sequence[StationEquation]) -> np.ndarray:
-    """Internal and posted stations of the multiples of the interval, in each run between equations."""
+    """Internal and posted stations of the multiples of the interval, in each run between equations.
+
+    After a kilometre post they are counted from it.
+    """
     if not interval:
         return np.empty((2, 0))
     if interval < 2 * SAME_STAKE or (end - start) / interval > MOST_STATIONS:
@@ -108,7 +108,9 @@ def _even(start: float, end: float, interval: float, equations: Sequence[Station
     cuts = [start, *(equation.internal for equation in equations if start < equation.internal < end), end]
     runs = []
     for low, high in zip(cuts, cuts[1:]):
-        shift = float(posted((low + high) / 2, equations)) - (low + high) / 2
+        equation = in_force((low + high) / 2, equations)
+        zero = equation.post.station if equation.post else 0.0
+        shift = equation.ahead - equation.internal - zero
         shown = interval * np.arange(math.ceil((low + shift) / interval), math.floor((high + shift) / interval) + 1)
-        runs.append([shown - shift, shown])
+        runs.append([shown - shift, shown + zero])
     return np.concatenate(runs, axis=1)

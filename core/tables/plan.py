@@ -1,7 +1,8 @@
 """The tables that describe a plan: its elements, its bends and its key points.
 
 An element's row is enough to rebuild it: `east`, `north`, `az_start`, `length`, `turn`, `rad_start`,
-`rad_end` and `spiral`, with `units` and `work_crs`. Its route's stationing is in `sta_inner` and `sta_equs`.
+`rad_end` and `spiral`, with `units` and `work_crs`. Its route's stationing is in `sta_inner`, `sta_equs` and
+`km_posts`.
 """
 
 from __future__ import annotations
@@ -17,7 +18,9 @@ from ..fitting.results import PlanFit
 from ..geometry.alignment import Alignment
 from ..geometry.bends import Bend, azimuth, bends, key_points, split_at_inflections
 from ..geometry.element import Element, Kind
-from ..geometry.stationing import posted
+from ..geometry.stationing import StationEquation, in_force, posted, posts_to_text
+from ..observations.crs.projection import Frame
+from ..survey.degrees import in_wgs84
 from .schema import ROUTE, UNITS, WORK_CRS, Field, Geometry, Row, Table, Type
 
 FORMAT = 1  # raised only when a stored element layer would be misread by an older release
@@ -32,6 +35,10 @@ RADIUS_SD = Field("radius_sd", Type.LENGTH, "Radius SD", "Standard deviation of 
 DEFLECTION = Field("deflection", Type.REAL, "Deflection (°)", "Change of direction, always positive")
 RMS = Field("rms", Type.LENGTH, "RMS offset", "Of the points that were not rejected")
 MAX_OFFSET = Field("max_offset", Type.LENGTH, "Largest offset", "Of the points that were not rejected")
+DEGREES = (
+    Field("lon", Type.REAL, "Longitude (°)", "WGS 84; NULL if there is no CRS"),
+    Field("lat", Type.REAL, "Latitude (°)"),
+)
 
 ELEMENTS = Table(
     "Elements",
@@ -64,6 +71,7 @@ ELEMENTS = Table(
         UNITS,
         WORK_CRS,
         Field("format", Type.INTEGER, "Layer format", "Version of this table's layout"),
+        Field("km_posts", Type.TEXT, "Kilometre posts", "The one before the start, then that of each of `sta_equs`"),
     ),
 )
 
@@ -111,6 +119,7 @@ KEYPOINTS = Table(
         Field("azimuth", Type.REAL, "Azimuth (°)", "At a curve's PI, that of the back tangent"),
         UNITS,
         WORK_CRS,
+        *DEGREES,
     ),
 )
 
@@ -123,6 +132,7 @@ class PlanRows:
     alignment: Alignment
     fit: PlanFit | None = None
     held: frozenset[int] = frozenset()  # indices of the elements that the user has fixed
+    frame: Frame | None = None  # for longitudes and latitudes
 
     def elements(self) -> Iterator[Row]:
         plan, deviations = self._plan, self._radius_sd
@@ -140,7 +150,7 @@ class PlanRows:
                 "max_offset": largest[n],
                 "held": _HELD.get(element.kind) if self._split[1][n] in self.held else None,
                 "sta_inner": inner[n],
-                "sta_equs": equations.get(n),
+                **self._stationing(inner[n], equations.get(n, [])),
                 "format": FORMAT,
             }
             yield Row(values | _element_values(element), (element,))
@@ -173,6 +183,11 @@ class PlanRows:
             yield Row(values, bend.elements)
 
     def key_points(self) -> Iterator[Row]:
+        rows = list(self._key_rows())
+        for (values, point), place in zip(rows, in_wgs84(self.frame, [row.shape for row in rows]).tolist()):
+            yield Row({**values, "lon": place.real, "lat": place.imag}, point)
+
+    def _key_rows(self) -> Iterator[Row]:
         starting = {bend.first: bend for bend in self._bends}
         for n, (key, station) in enumerate(zip(key_points(self._plan), self._posted(self._plan.knots))):
             yield self._key_row(key.label, station, key.point, key.heading)
@@ -217,11 +232,21 @@ class PlanRows:
         squares = np.bincount(owners, sizes**2, count) / np.maximum(np.bincount(owners, minlength=count), 1)
         return np.where(np.isnan(largest), np.nan, np.sqrt(squares)).tolist(), largest.tolist()
 
-    def _equations(self) -> dict[int, str]:
-        found: dict[int, list[str]] = {}
-        for internal, ahead in self.alignment.equations:
-            found.setdefault(int(self._plan.index_at(internal)), []).append(f"{float(internal)!r}={float(ahead)!r}")
-        return {index: ";".join(texts) for index, texts in found.items()}
+    def _equations(self) -> dict[int, list[StationEquation]]:
+        found: dict[int, list[StationEquation]] = {}
+        for equation in self.alignment.equations:
+            found.setdefault(int(self._plan.index_at(equation.internal)), []).append(equation)
+        return found
+
+    def _stationing(self, start: float, own: list[StationEquation]) -> dict[str, str | None]:
+        """Every element names the post before it, so that any run of elements keeps its chainage."""
+        if not self.alignment.equations:
+            return {}
+        posts = [equation.post for equation in (in_force(start, self.alignment.equations), *own)]
+        return {
+            "sta_equs": ";".join(f"{float(internal)!r}={float(ahead)!r}" for internal, ahead in own) or None,
+            "km_posts": posts_to_text(posts) if any(posts) else None,
+        }
 
 
 def _turn(element: Element) -> str:

@@ -7,13 +7,14 @@ most things twice, which is how a row that was edited by hand is told from one t
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..errors import AlignfitError
 from ..geometry.alignment import Alignment
 from ..geometry.element import Element, Kind
-from ..geometry.stationing import StationEquation, equations_from_text, posted
+from ..geometry.stationing import StationEquation, equations_from_text, in_force, posted, posts_from_text
 from ..geometry.transitions import Family
 from .plan import FORMAT
 
@@ -43,11 +44,15 @@ def alignment_from_rows(rows: Sequence[Values], unit: float = 1.0) -> Alignment:
             elements.append(_element(row, unit, elements[-1] if elements else None))
         except AlignfitError as error:
             raise _damaged(row, str(error)) from None
-    equations = equations_from_text(";".join(row["sta_equs"] or "" for row in rows))
-    inner, start = rows[0]["sta_inner"], rows[0]["sta_start"]
-    if abs(posted(inner, equations) - start) > _SAME_LENGTH:
+    found: list[StationEquation] = []
+    for row in (row for row in rows if row["sta_equs"]):
+        found += equations_from_text(row["sta_equs"], posts_from_text(row.get("km_posts"))[1:])
+    equations = tuple(sorted(found))
+    inner, start, post = rows[0]["sta_inner"], rows[0]["sta_start"], posts_from_text(rows[0].get("km_posts"))[0]
+    if abs(posted(inner, equations) - start) > _SAME_LENGTH or in_force(inner, equations).post != post:
         # An equation on an element that was left out still counts.
-        equations = (StationEquation(inner, start), *equations)
+        earlier = bisect_right(equations, (inner, math.inf))
+        equations = (*equations[:earlier], StationEquation(inner, start, post), *equations[earlier:])
     alignment = Alignment(tuple(elements), inner, equations)
     _check_stations(alignment, rows)
     return alignment

@@ -10,15 +10,19 @@ import numpy as np
 
 from ..geometry.alignment import Alignment
 from ..geometry.bends import azimuth
+from ..geometry.crossfall import CrossFall
 from ..geometry.nearest import Locations
 from ..geometry.profile import Profile
 from ..geometry.stationing import posted
+from ..observations.crs.projection import Frame
 from ..survey.adjustment import Intersection, Tangent
-from ..survey.stakes import SAME_STAKE, Stakes, station_text
-from .plan import DEFLECTION, TURN
+from ..survey.degrees import in_wgs84
+from ..survey.stakes import SAME_STAKE, Stakes, stake_text
+from .plan import DEFLECTION, DEGREES, TURN
 from .schema import ROUTE, UNITS, WORK_CRS, Field, Geometry, Row, Table, Type, Units, Vertices
 
 _STATION = Field("station", Type.LENGTH, "Station")
+_STA_TEXT = Field("sta_text", Type.TEXT, "Station as marked", "6+480.314; in feet 64+80.31; after a post 41+700.000")
 _OFFSET = Field("offset", Type.LENGTH, "Offset", "Positive to the left")
 _PLACE = (Field("east", Type.COORDINATE, "Easting"), Field("north", Type.COORDINATE, "Northing"))
 _AZIMUTH = Field("azimuth", Type.REAL, "Azimuth (°)", "Of the centreline, clockwise from grid north of the working CRS")
@@ -31,15 +35,16 @@ STAKES = Table(
     (
         ROUTE,
         _STATION,
-        Field("sta_text", Type.TEXT, "Station as marked", "6+480.314, or in feet 64+80.31"),
+        _STA_TEXT,
         Field("label", Type.TEXT, "Label", "The key points here, joined by `/`; NULL at a plain even station"),
         _OFFSET,
         *_PLACE,
         _AZIMUTH,
-        Field("z", Type.LENGTH, "Height", "Of the profile, whatever the offset"),
+        Field("z", Type.LENGTH, "Height", "Of the surface if there is a cross-fall, and otherwise of the profile"),
         Field("grade", Type.REAL, "Grade (%)"),
         UNITS,
         WORK_CRS,
+        *DEGREES,
     ),
 )
 
@@ -58,6 +63,7 @@ LOCATED = Table(
         Field("radius", Type.LENGTH, "Radius", "At this station, so on a spiral it varies"),
         _AZIMUTH,
         UNITS,
+        _STA_TEXT,
     ),
 )
 
@@ -112,9 +118,10 @@ def stake_rows(
     profile: Profile | None,
     offsets: Sequence[float],
     units: Units,
-    z_unit: float,
+    frame: Frame,
+    crossfall: CrossFall | None = None,
 ) -> Iterator[Row]:
-    """The shapes' Z is in units of `z_unit` metres."""
+    z_unit, equations = frame.unit if frame.native else 1.0, alignment.equations if alignment else ()
     stations = stakes.internal
     # A stake that rounding leaves just short of a kink or a grade break still looks ahead.
     ahead = stations + 1e-9
@@ -125,19 +132,25 @@ def stake_rows(
     if profile:
         covered = (stations >= profile.start_station - SAME_STAKE) & (stations <= profile.end_station + SAME_STAKE)
         heights, grades = np.where(covered, [profile.height(stations), 100 * profile.grade(ahead)], np.nan)
-    columns = (stakes.posted, points, 1j * np.exp(1j * np.nan_to_num(headings)), headings, heights, grades)
-    for label, station, point, left, heading, z, grade in zip(stakes.labels, *(column.tolist() for column in columns)):
-        values = {"route": route, "station": station, "label": label, "azimuth": azimuth(heading), "z": z}
-        values |= {"grade": grade, "sta_text": station_text(station / units.metres, units is not Units.METRES)}
+    across = np.asarray(offsets, float)
+    places = points[:, None] + across * 1j * np.exp(1j * np.nan_to_num(headings))[:, None]
+    levels = heights[:, None] + (crossfall.rise(stations[:, None], across) if crossfall else np.zeros(len(across)))
+    degrees = in_wgs84(frame if alignment else None, places)
+    columns = (stations, stakes.posted, headings, heights, grades)
+    for n, (inner, station, heading, height, grade) in enumerate(zip(*(column.tolist() for column in columns))):
+        values = {"route": route, "station": station, "label": stakes.labels[n], "azimuth": azimuth(heading)}
+        values |= {"z": height, "grade": grade, "sta_text": stake_text(inner, equations, units.metres)}
         if not alignment:
             yield Row(values)
             continue
-        for offset in offsets:
-            place = point + offset * left
-            yield Row(values | {"offset": offset} | _place(place), Vertices(place, z / z_unit))
+        for offset, place, z, angles in zip(offsets, places[n].tolist(), levels[n].tolist(), degrees[n].tolist()):
+            own = {"offset": offset, "z": z, "lon": angles.real, "lat": angles.imag}
+            yield Row(values | own | _place(place), Vertices(place, z / z_unit))
 
 
-def located_values(routes: Sequence[tuple[str, Alignment, int]], found: Locations) -> list[dict[str, Any]]:
+def located_values(
+    routes: Sequence[tuple[str, Alignment, int]], found: Locations, units: Units = Units.METRES
+) -> list[dict[str, Any]]:
     """For each point. A route is its name, its alignment and the number of its first element."""
     rows: list[dict[str, Any]] = [{} for _ in found.station]
     order = np.argsort(found.alignment, kind="stable")
@@ -149,10 +162,12 @@ def located_values(routes: Sequence[tuple[str, Alignment, int]], found: Location
         stations = found.station[mine]
         columns = [mine, found.element[mine], posted(stations, alignment.equations), found.offset[mine]]
         columns += [found.beyond[mine], found.heading[mine], _curvatures(alignment, found.element[mine], stations)]
-        for point, index, station, offset, beyond, heading, k in zip(*(column.tolist() for column in columns)):
+        columns.append(stations)
+        for point, index, station, offset, beyond, heading, k, inner in zip(*(column.tolist() for column in columns)):
             rows[point] = {
                 "route": name,
                 "station": station,
+                "sta_text": stake_text(inner, alignment.equations, units.metres),
                 "offset": offset,
                 "beyond": beyond or None,
                 "seq": first + index,

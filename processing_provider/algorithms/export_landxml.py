@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from ...core.exchange.export import LANDXML
 from ...core.exchange.landxml_writer import landxml_lines
 from ...core.exchange.route import Header, Route
 from ..job import Job
@@ -15,7 +16,7 @@ class ExportLandXml(Export):
     TITLE = "Export LandXML"
     TAGS = ("landxml", "cad", "civil 3d", "openroads", "export")
     HELP = """
-        Writes alignments, with their profiles and station equations, as a LandXML 1.2 file for design software.
+        Writes alignments, with their profiles, stationing and cross-fall, as a LandXML 1.2 file for design software.
 
         Tangents, curves and spirals stay exact. LandXML has no equal-arc vertical curve, so one is written as
         its two parabolas.
@@ -24,7 +25,7 @@ class ExportLandXml(Export):
     """
     FILE_LABEL = "LandXML file"
     FILE_FILTER = "LandXML files (*.xml)"
-    WKT_VERSION = "WKT1_GDAL"
+    FORMAT = LANDXML
 
     def lines(self, job: Job, routes: list[Route], header: Header) -> Iterable[str]:
         return landxml_lines(counted(job, routes), header)

@@ -33,7 +33,7 @@ class PlanSinks:
         self.key_points = job.sink("KEYPOINTS", crs)
 
     def write(self, route: str, alignment: Alignment, frame: Frame, carried: Sequence[Any] = ()) -> None:
-        rows = PlanRows(route, alignment)
+        rows = PlanRows(route, alignment, frame=frame)
         self.elements.write(rows.elements(), frame, carried)
         if self.curves:
             self.curves.write(rows.curves(), frame)

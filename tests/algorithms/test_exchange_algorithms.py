@@ -13,12 +13,13 @@ from stored import element_layer, saved
 from alignfit.core.exchange.landxml_reader import LandXmlFile
 from alignfit.core.exchange.landxml_writer import landxml_lines
 from alignfit.core.exchange.route import Grid, Header, Route
+from alignfit.core.geometry.alignment import Alignment
 from alignfit.core.geometry.transitions import Family
 from alignfit.core.tables.schema import Units
 from alignfit.processing_provider.reading.alignment_layers import read_alignments
 
 UTM = Grid("UTM 32N", "", "32632")
-EXPORTS = [("exportlandxml", "out.xml"), ("exportifc", "out.ifc")]
+EXPORTS = [("exportlandxml", "out.xml"), ("exportifc", "out.ifc"), ("exportopendrive", "out.xodr")]
 
 
 @pytest.fixture
@@ -159,11 +160,28 @@ def test_routes_in_several_projections_share_one_file(run, tmp_path, crs):
 
 
 def test_a_grid_that_does_not_suit_is_named(run, tmp_path):
-    layer = element_layer({"x": kinked_plan()})
+    layer = element_layer({"x": Alignment.chained(ORIGIN, 0.0, [(100, 0, 0)])})
     warnings = run("exportifc", ALIGNMENT=layer, CRS="EPSG:3857", OUTPUT=tmp_path / "out.ifc").log.warnings
     assert "off scale" in warnings[-1]
     with pytest.raises(QgsProcessingException, match="not projected"):
         run("exportifc", ALIGNMENT=layer, CRS="EPSG:4326", OUTPUT=tmp_path / "out.ifc")
+
+
+@pytest.mark.parametrize("algorithm, name", EXPORTS)
+def test_a_grid_that_would_bend_the_route_is_refused(run, tmp_path, algorithm, name):
+    layer = element_layer({"x": route_of().plan})
+    with pytest.raises(QgsProcessingException, match=r"route 'x' would lie up to 0\.\d+ m from its place"):
+        run(algorithm, ALIGNMENT=layer, CRS="EPSG:3857", OUTPUT=tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("algorithm, name", EXPORTS)
+def test_a_local_projection_is_announced_with_a_grid_to_use(run, tmp_path, algorithm, name):
+    layer = element_layer({"x": random_road(500, start=0j)}, "EPSG:4326", local(-33.9, 151.2))
+    (warning,) = run(algorithm, ALIGNMENT=layer, OUTPUT=tmp_path / name).log.warnings
+    assert "local projection" in warning and "EPSG:32756" in warning
+    warnings = run(algorithm, ALIGNMENT=layer, CRS="EPSG:32756", OUTPUT=tmp_path / name).log.warnings
+    assert "local projection" not in " ".join(warnings)
 
 
 def test_a_profile_longer_than_its_plan_is_kept_in_landxml_and_cut_in_ifc(run, imported, tmp_path):

@@ -12,7 +12,7 @@ from stored import element_layer
 from alignfit.core.errors import AlignfitError
 from alignfit.core.geometry.alignment import Alignment
 from alignfit.core.geometry.stationing import StationEquation
-from alignfit.core.survey.stakes import read_side_offsets, station_text
+from alignfit.core.survey.stakes import read_side_offsets, stake_text
 
 START = 500_000 + 5_200_000j
 # East for 100 m, a quarter circle to the left, and north for 50 m.
@@ -120,7 +120,8 @@ def test_nothing_to_stake_and_too_much_are_refused(run):
     [(999.9996, False, "1+000.000"), (-1e-9, False, "0+000.000"), (6480.314, True, "64+80.31"), (-5, True, "-0+05.00")],
 )
 def test_station_text(station, feet, text):
-    assert station_text(station, feet) == text
+    unit = 0.3048 if feet else 1.0
+    assert stake_text(station * unit, unit=unit) == text
 
 
 @pytest.mark.parametrize("text", ["-3.5;0;3.5", "-3.5, 0, 3.5", "-3.5,0,3.5", "−3,5; 0; +3,5; 0", "[-3.5 0 3.5]"])

@@ -7,15 +7,16 @@ import ifcopenshell.guid
 import ifcopenshell.util.element
 import numpy as np
 import pytest
-from exchanged import HOSTILE_NAMES, MILLIMETRE, START, kinked_plan, looping_plan, route_of, save
+from exchanged import HOSTILE_NAMES, MILLIMETRE, START, kinked_plan, looping_plan, route_of, save, track_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from ifc_judge import curves, evaluated, faults, miss
+from ifc_judge import axes, curves, evaluated, faults, miss
 from roads import MOUNTAINS, ORIGIN, random_profile, random_road
 
 from alignfit.core.exchange.ifc_writer import ifc_lines, limits_met
 from alignfit.core.exchange.route import Grid, Header, Route, clipped
 from alignfit.core.geometry.alignment import Alignment
+from alignfit.core.geometry.crossfall import Pivot
 from alignfit.core.geometry.stationing import StationEquation
 from alignfit.core.geometry.transitions import Family
 from alignfit.core.tables.schema import Units
@@ -45,6 +46,7 @@ def segments(alignment, kind):
 
 def test_the_schema_and_its_rules_hold(written, path):
     routes = [route_of(family) for family in (Family.CLOTHOID, Family.CUBIC, Family.HALF_SINE, Family.BLOSS)]
+    routes.append(replace(route_of(), crossfall=track_of(Pivot.LOW_RAIL)))
     routes.append(Route("nearly an arc", Alignment.chained(ORIGIN, 0.0, [(40, 1 / 50, 1 / 50.1)])))
     model, _ = written([*routes, Route("x" * 300, kinked_plan())], Units.FEET, LOCAL_FEET, ORIGIN)
     assert model.schema_identifier == "IFC4X3_ADD2" and faults(path) == []
@@ -80,13 +82,16 @@ def test_awkward_plans_evaluate(written, plan):
     assert not model.by_type("IfcMapConversion")
 
 
-@pytest.mark.parametrize("radius", [60, 54, 53, 50.5, 50.0001, 49.9])
+@pytest.mark.parametrize("radius", [60, 54, 53, 51, 50.5, 50.0001, 49.9])
 @pytest.mark.parametrize("units", [Units.METRES, Units.FEET])
 def test_a_clothoid_between_nearly_equal_radii_evaluates(written, radius, units):
     route = Route("x", Alignment.chained(ORIGIN, 1.0, [(40, -1 / 50, -1 / radius), (10, 0, 0)]))
     model, (alignment,) = written([route], units)
     assert miss(model, alignment, route, 20) < MILLIMETRE / 2
-    assert bool(model.by_type("IfcClothoid")) == (radius > 52) == (not limits_met([route]))
+    parents = {"CLOTHOID": "IfcClothoid", "CIRCULARARC": "IfcCircle", "LINE": "IfcLine"}  # rule ALB023
+    kinds = [parents[segment.DesignParameters.PredefinedType] for segment in segments(alignment, "Horizontal")]
+    assert kinds == [segment.ParentCurve.is_a() for segment in curves(alignment)["Curve2D"].Segments]
+    assert (radius > 52) == (not limits_met([route]))
 
 
 @settings(max_examples=8)
@@ -147,3 +152,28 @@ def test_hostile_names_stay_text(written, path):
     _, alignments = written([Route(name, kinked_plan()) for name in HOSTILE_NAMES])
     assert [alignment.Name for alignment in alignments] == HOSTILE_NAMES
     assert path.read_bytes().isascii() and faults(path, rules=False) == []
+
+
+@pytest.mark.parametrize("units", [Units.METRES, Units.FEET])
+@pytest.mark.parametrize("gap", [0, 0.008])
+def test_the_stated_precision_covers_the_gaps(written, units, gap):
+    """Rule ALS016."""
+    plan = route_of().plan
+    moved = [replace(e, start=e.start + gap * 1j * (n > 3)) for n, e in enumerate(plan.elements)]
+    model, (alignment,) = written([Route("x", Alignment(tuple(moved)))], units)
+    precision = model.by_type("IfcGeometricRepresentationContext", False)[0].Precision * units.metres
+    joints = np.cumsum([element.length for element in moved])[:-1]
+    ends = evaluated(curves(alignment)["Curve2D"], joints - 1e-7)
+    assert np.abs(ends[:, 0] + 1j * ends[:, 1] - [e.start for e in moved[1:]]).max() < precision < gap + MILLIMETRE
+
+
+@pytest.mark.parametrize("units", [Units.METRES, Units.FEET])
+@pytest.mark.parametrize("pivot", [Pivot.CENTRE, Pivot.LOW_RAIL, Pivot.LEFT_RAIL])
+def test_the_rails_lie_where_the_cant_puts_them(written, pivot, units):
+    route = replace(route_of(), crossfall=track_of(pivot).clipped(START, 429))
+    _, (alignment,) = written([route], units)
+    stations = np.linspace(START + 1, 428, 60)
+    found = axes(curves(alignment)["Curve3D"], stations - START)
+    for offset in (0.75, -0.75):
+        rail = found[:, 2, 3] + offset * found[:, 2, 1] - route.profile.height(stations)
+        assert rail == pytest.approx(route.crossfall.rise(stations, offset), abs=MILLIMETRE)

@@ -264,7 +264,7 @@ def test_units_and_the_two_feet(read, unit, grid, metres):
 
 def test_other_content_is_listed(opened):
     file = opened(document(alignment(more="<Cant/><Profile><ProfSurf/><ProfSurf/></Profile>"), after="<Parcels/>"))
-    assert file.not_imported == "Cant (1), Parcels (1), ProfSurf (2)"
+    assert file.not_imported == "Parcels (1), ProfSurf (2)"
 
 
 @pytest.mark.parametrize(

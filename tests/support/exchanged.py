@@ -9,10 +9,11 @@ from roads import ORIGIN
 from alignfit.core.exchange.route import Route
 from alignfit.core.exchange.vertical_forms import circular_pvi, profile_with_circles
 from alignfit.core.geometry.alignment import Alignment
+from alignfit.core.geometry.crossfall import CrossFall, Pivot, Ramps
 from alignfit.core.geometry.element import Element
 from alignfit.core.geometry.profile import Form
 from alignfit.core.geometry.pvis import Pvi
-from alignfit.core.geometry.stationing import StationEquation, posted
+from alignfit.core.geometry.stationing import Post, StationEquation, posted
 from alignfit.core.geometry.transitions import Family
 
 MILLIMETRE = 0.001
@@ -72,6 +73,53 @@ def profile_of(end):
 def route_of(family=Family.CLOTHOID, name="main"):
     plan = plan_of(family)
     return Route(name, plan, profile_of(plan.end_station))
+
+
+def track_of(pivot=Pivot.CENTRE, gauge=1.435):
+    """Cant for `plan_of`: straight through level between two curves, with a step, and adverse at the end."""
+    points = [(START, 0), (-20.5, 0), (39.5, 0.12), (159.5, 0.12), (339.5, -0.15), (429.5, -0.15), (429.5, -0.1)]
+    points += [(600, 0), (760, 0), (800, -0.02), (950, -0.02)]
+    return CrossFall(cant=Ramps.through(points), gauge=gauge, pivot=pivot)
+
+
+def surface_of():
+    """Cross-fall for `plan_of`, as built: a crown that differs by side, and a gap on the right."""
+    left = [
+        (START, -0.025),
+        (0, -0.025),
+        (40, -0.06),
+        (160, -0.06),
+        (340, 0.07),
+        (430, 0.07),
+        (650, -0.02),
+        (950, -0.02),
+    ]
+    right = [(START, -0.02), (-40, -0.02), (40, 0.06), (160, 0.06), (340, -0.07), (430, -0.07), (650, -0.03)]
+    return CrossFall(
+        Ramps.through(left), Ramps(Ramps.through(right).pieces + Ramps.through([(700, -0.03), (950, 0)]).pieces)
+    )
+
+
+def with_posts(plan, run_on=False):
+    """Kilometres that are too long and too short: restarting the stations, or beside them as in Inframodel."""
+    places = zip(plan.start_station + np.array([0, 403.0, 700.0]), ("41", "42", "42A"), (600, 0, 0))
+    equations = [
+        StationEquation(at, at, Post(name, at))
+        if run_on
+        else StationEquation(at, Post.numbered(name).station + past, Post.numbered(name))
+        for at, name, past in places
+    ]
+    return replace(plan, equations=tuple(equations))
+
+
+def tilt_difference(one, other):
+    """The greatest, in metres: of the rails' heights, or of a road's edges 7 m out."""
+    knots = np.concatenate([ramps.knots for each in (one, other) for ramps in (each.left, each.right, each.cant)])
+    stations = np.r_[np.linspace(knots.min(), knots.max(), 400), knots - 0.002, knots + 0.002][:, None]
+    offsets = np.array([1, -1]) * (one.rail_distance / 2 if one.is_railway else 7)
+    rises = [each.rise(stations, offsets) for each in (one, other)]
+    assert (np.isnan(rises[0]) == np.isnan(rises[1])).all()
+    return np.nanmax(np.abs(rises[0] - rises[1]))
 
 
 def stations_along(line, count=400):

@@ -21,11 +21,16 @@ def curves(alignment):
     return {shape.RepresentationType: shape.Items[0] for shape in alignment.Representation.Representations}
 
 
-def evaluated(curve, distances):
-    """x, y and z in metres, at distances in metres."""
+def axes(curve, distances):
+    """A matrix at each distance in metres, whose columns are ahead, left, up and the place."""
     settings = ifcopenshell.geom.settings()
     evaluator = wrapper.function_item_evaluator(settings, wrapper.map_shape(settings, curve))
-    return np.array([np.array(evaluator.evaluate(float(distance)))[:3, 3] for distance in distances])
+    return np.array([np.array(evaluator.evaluate(float(distance)))[:3] for distance in distances])
+
+
+def evaluated(curve, distances):
+    """x, y and z in metres, at distances in metres."""
+    return axes(curve, distances)[:, :, 3]
 
 
 def on_map(model, points):

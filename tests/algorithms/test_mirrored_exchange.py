@@ -1,0 +1,21 @@
+"""Exchange files on Krovak's grid, whose x runs south and y west."""
+
+import re
+
+import numpy as np
+import pytest
+from running import line_layer
+
+GROUND = -740_000 - 1_050_000j + 300 * np.exp(1j * np.linspace(0, 1, 31))  # R 300, left
+
+
+@pytest.mark.parametrize(("work_crs", "file_crs"), [(None, None), ("EPSG:5514", "EPSG:5513")])
+def test_a_curve_keeps_its_centre_and_hand(run, tmp_path, work_crs, file_crs):
+    fit = run("fitalignment", INPUT=line_layer([-GROUND.imag - 1j * GROUND.real], "EPSG:5513"), WORK_CRS=work_crs)
+    path = tmp_path / "krovak.xml"
+    assert not run("exportlandxml", ALIGNMENT=fit["OUTPUT"], CRS=file_crs, OUTPUT=path).log.warnings
+    centre = re.search(r"<Center>(\S+) ([^\s<]+)", path.read_text("utf-8")).groups()
+    assert list(map(float, centre)) == pytest.approx([740_000, 1_050_000], abs=2e-3)
+    (arc,) = run("importlandxml", INPUT=path).rows()
+    assert (arc["turn"], arc["radius"]) == ("left", pytest.approx(300, abs=1e-3))
+    assert complex(arc["east"], arc["north"]) == pytest.approx(GROUND[0], abs=2e-3)
