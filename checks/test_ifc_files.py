@@ -1,14 +1,12 @@
 """Vendors' IFC files against the LandXML that they were made from."""
 
 import ifcopenshell
-from lxml import etree
-from ifc_judge import evaluated, faults
-from running import SHARED, TEMPORARY
-from exchanged import tilt_difference
 import numpy as np
 import pytest
-from exchanged import MILLIMETRE, stations_along
-from running import SHARED
+from exchanged import MILLIMETRE, stations_along, tilt_difference
+from ifc_judge import evaluated, faults
+from lxml import etree
+from running import SHARED, TEMPORARY
 
 from alignfit.core.exchange.ifc_reader import IfcFile
 from alignfit.core.exchange.landxml_reader import LandXmlFile
@@ -45,7 +43,8 @@ def test_quadris_file_lies_on_its_own_geometry(run):
     result = run("importifc", INPUT=path, CROSSFALL=TEMPORARY)
     assert result["OUTPUT"].crs().authid() == "EPSG:5110" and result.rows()[0]["sta_start"] == pytest.approx(-153.1)
     assert [row["cant_end"] for row in result.rows("CROSSFALL")] == pytest.approx([0, -60, -60, 0, 0, 60, 60, 0, 0])
-    model, (route,) = ifcopenshell.open(path), IfcFile(path).routes()
+    text = path.read_text().replace("'IFC4X3'", "'IFC4X3_ADD2'")  # the only edition that IfcOpenShell has
+    model, (route,) = ifcopenshell.file.from_string(text), IfcFile(path).routes()
     stations = stations_along(route.plan)
     places = evaluated(model.by_type("IfcGradientCurve", False)[0], stations - route.plan.start_station)
     level = np.abs(places[:, 0] + 1j * places[:, 1] - route.plan.point(stations)).max()
@@ -69,5 +68,7 @@ def test_a_railways_cant_survives_layers_and_both_formats(run, tmp_path, name):
         )
         print(f"{name} through {algorithm}: {worst / MILLIMETRE:.4f} mm")
         assert worst < MILLIMETRE
-    etree.XMLSchema(file=str(SHARED / "data" / "landxml" / "LandXML-1.2.xsd")).assertValid(etree.parse(tmp_path / "a.xml"))
+    etree.XMLSchema(file=str(SHARED / "data" / "landxml" / "LandXML-1.2.xsd")).assertValid(
+        etree.parse(tmp_path / "a.xml")
+    )
     assert faults(tmp_path / "a.ifc", rules=False) == []

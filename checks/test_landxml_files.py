@@ -1,12 +1,22 @@
 """Files written by design programs, and the LandXML schema. lxml reads the files' own figures independently."""
 
 import math
-from dataclasses import replace
 
 import ifcopenshell
 import numpy as np
 import pytest
-from exchanged import HOSTILE_NAMES, MILLIMETRE, difference, kinked_plan, looping_plan, route_of, save, surface_of, track_of, with_posts
+from exchanged import (
+    HOSTILE_NAMES,
+    MILLIMETRE,
+    difference,
+    kinked_plan,
+    looping_plan,
+    route_of,
+    save,
+    surface_of,
+    track_of,
+    with_posts,
+)
 from ifc_judge import faults, miss
 from lxml import etree
 from running import SHARED, TEMPORARY, vertices

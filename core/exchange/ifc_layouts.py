@@ -191,8 +191,6 @@ def _rail_heights(layout: Entity, segments: Sequence[Entity], measures: Measures
     if np.abs(rails[:, 1] - rails[:, 0]).max() > _MOST_CANT:
         for rail, side in enumerate(("left", "right")):
             if _MOST_CANT < (highest := np.abs(rails[:, rail]).max()) <= 1000 * _MOST_CANT * measures.unit:
-                note(
-                    f"{layout} raises its {side} rail by {highest / measures.unit:g}, which was taken as millimetres"
-                )
+                note(f"{layout} raises its {side} rail by {highest / measures.unit:g}, which was taken as millimetres")
                 rails[:, rail] *= 0.001 / measures.unit
     return rails

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from functools import cached_property
 
 from ..errors import AlignfitError, Checkpoint, carry_on
+from ..geometry.stationing import StationEquation
 from .assembly import named_apart, parts, with_equations
 from .ifc_layouts import read_cant, read_plans, read_profile
 from .ifc_placing import OPERATIONS, Measures, Placing, map_placing, measures_of, placing_of
@@ -119,12 +120,13 @@ class IfcFile:
     def _routes_of(self, alignment: Entity, name: str, measures: Measures, placing: Placing, note: Note) -> list[Route]:
         # Several profiles share one plan as the children of its alignment.
         family = [alignment, *(e for e in self._entities(self._parents, alignment) if e.kind == "IFCALIGNMENT")]
-        horizontal = next((found for member in family if (found := self._layout(member, "HORIZONTAL", note))), None)
+        horizontal = next(filter(None, (self._layout(member, "HORIZONTAL", note) for member in family)), None)
         if horizontal is None:
             raise alignment.fault("has no horizontal layout. Export it with its design parameters, or fit its line")
-        start, equations, profile, track = 0.0, [], None, None
+        equations: list[StationEquation] = []
+        start, profile, track = 0.0, None, None
         with _or_else(note, "its stations start at 0"):
-            referents = next((found for member in family if (found := self._referents(member))), [])
+            referents = next(filter(None, map(self._referents, family)), [])
             start, equations = read_stationing(referents, measures, note)
         length = sum(abs(measures.length(segment, 6)) for segment in horizontal[1])
 
@@ -176,7 +178,7 @@ class IfcFile:
         return self._related("IFCRELDEFINESBYPROPERTIES")
 
     def _related(self, kind: str, source: int = 4, target: int = 5) -> dict[int, list[int]]:
-        related = defaultdict(list)
+        related: dict[int, list[int]] = defaultdict(list)
         for relation in self._file.all(kind):
             sources, targets = relation.ids(source), relation.ids(target)
             if len(sources) > 1 and len(targets) > _MOST_SHARED:

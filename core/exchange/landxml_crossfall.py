@@ -121,7 +121,9 @@ def _superelevation(nodes: list[Node], plans: Sequence[Alignment], values: Value
             note(f"the Superelevation at line {node.line} was left out: it is on a tangent, so it has no outer side")
             continue
         signed = math.copysign(rate * scale, -turn if _text(node, "AdverseSE").lower() == "adverse" else turn)
-        curves.append(Superelevation(stations[0], stations[1], first, max(first, last), *stations[4:], signed))  # type: ignore[call-arg]
+        curves.append(
+            Superelevation(stations[0], stations[1], first, max(first, last), stations[4], stations[5], signed)
+        )
     if not curves:
         return None
     note(f"LandXML does not give the normal crown between superelevated curves, so {NORMAL_CROWN:.0%} was assumed")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 import re
 from collections import defaultdict
@@ -107,7 +108,7 @@ def _plan_view(plan: Alignment, origin: complex) -> Iterator[str]:
         if straight_on and abs(element.start_heading - elements[-1].start_heading) <= _SAME:
             chord = element.end - elements[-1].start
             elements[-1] = replace(
-                elements[-1], start_heading=np.angle(chord), length=elements[-1].length + element.length
+                elements[-1], start_heading=cmath.phase(chord), length=elements[-1].length + element.length
             )
         else:
             elements.append(element)

@@ -26,7 +26,8 @@ def write_file(
     lanes: opendrive_writer.Lanes | None = None,
     version: str = "",
 ) -> None:
-    path, symbols, notes = Path(path), [unit.value for unit in Units], []
+    path, symbols = Path(path), [unit.value for unit in Units]
+    notes: list[str] = []
     kind, lanes = _FORMATS.get(path.suffix.lower()), lanes or opendrive_writer.Lanes()
     if kind is None:
         raise AlignfitError(f"The format of '{path.name}' is not known. End it with .xml, .ifc or .xodr.")

@@ -84,7 +84,7 @@ class Ramps:
         return Ramps(tuple(Piece(a, b, p.at(a), p.at(b), p.sd) for p, a, b in spans if b - a > _SLIVER))
 
     def restationed(self, station: Callable[[float], float]) -> Ramps:
-        return Ramps(tuple(Piece(station(first), station(last), *rest) for first, last, *rest in self.pieces))
+        return Ramps(tuple(Piece(station(p.start_station), station(p.end_station), *p[2:]) for p in self.pieces))
 
     @cached_property
     def _table(self) -> np.ndarray:

@@ -103,7 +103,7 @@ def _span(row: Values, equations: Sequence[StationEquation]) -> tuple[float, flo
             raise _fault(row, f"has a `{name}` that runs backwards, or that a station equation skips. Correct it")
         if len(found) > 1 and hint is None:
             raise _fault(row, f"has a `{name}` that occurs twice on the route. Give its `sta_inner` and `length` too")
-        span.append(min(found, key=lambda station, near=hint or 0.0: abs(station - near)))  # type: ignore[misc]
+        span.append(min((abs(station - (hint or 0.0)), station) for station in found)[1])
     return span[0], span[1]
 
 
