@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ..geometry.stationing import StationEquation, marked
+from ..screening.posted_speed import SPEED_UNITS
 from ..tables.schema import Units
 
 _MILE = 5280  # feet
@@ -29,6 +32,7 @@ class Figures:
     """Takes metres, and prints in the user's units."""
 
     units: Units
+    speed_unit: str = "km/h"
 
     def length(self, metres: float | None, decimals: int = 2) -> str:
         return number(None if metres is None else metres / self.units.metres, decimals)
@@ -52,12 +56,12 @@ class Figures:
         decimals = min(max(1 - math.floor(math.log10(deviation / self.units.metres)), 0), 3)
         return f"{self.length(metres, decimals)} ± {self.length(deviation, decimals)}"
 
-    def station(self, metres: float | None, decimals: int = 2) -> str:
-        """6+480.31 in metres, 64+80.31 in feet."""
-        if metres is None or not known(metres):
-            return ""
-        digits = 3 if self.units is Units.METRES else 2
-        value = round(metres / self.units.metres, decimals)
-        whole, rest = divmod(abs(value), 10**digits)
-        width = digits + decimals + bool(decimals)
-        return "\N{MINUS SIGN}" * int(value < 0) + f"{whole:.0f}+{rest:0{width}.{decimals}f}"
+    def speed(self, metres_a_second: float, decimals: int = 0) -> str:
+        return number(metres_a_second / SPEED_UNITS[self.speed_unit], decimals)
+
+    def station(
+        self, metres: float | None, decimals: int = 2, equations: Sequence[StationEquation] = (), back: bool = False
+    ) -> str:
+        """An internal station, as it is marked."""
+        text = "" if metres is None else marked(metres, equations, self.units.metres, decimals, back)
+        return "\N{MINUS SIGN}" + text[1:] if text.startswith("-") else text

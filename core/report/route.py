@@ -2,42 +2,54 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from ..diagrams import Diagram
 from ..errors import Checkpoint
 from ..geometry.alignment import Alignment
-from ..geometry.element import Kind
-from ..geometry.stationing import posted
-from ..tables.plan import PlanRows
-from ..tables.profile import ProfileRows
-from .charts import sheets
-from .figures import Figures, known, number
-from .markup import Markup, facts, joined, table, tag
+from ..geometry.profile import Profile
+from ..geometry.vertical_curve import vertical_curves
+from ..screening.traces import Traces
+from .charts import lanes_of, sheets
+from .consistency import route_consistency
+from .figures import Figures, number
+from .geometry_tables import curve_table, equation_table, pvi_table
+from .markup import Markup, facts, joined, tag
 from .sketch import route_sketch
-from .subject import LOOSE_RADIUS, Subject
+from .subject import Subject
+
+_TRACE_NAMES = {
+    "forward": "V85 forward",
+    "backward": "V85 backward",
+    "left": "left side",
+    "right": "right side",
+    "cant": "cant, right rail higher",
+}
 
 
 def route_parts(
-    subject: Subject, alignment: Alignment, figures: Figures, sheet_length: float | None, checkpoint: Checkpoint
+    subject: Subject, extent: Alignment | Profile, figures: Figures, sheet_length: float | None, checkpoint: Checkpoint
 ) -> Markup:
-    first = figures.station(subject.posted(alignment.start_station))
-    last = figures.station(float(posted(alignment.end_station, alignment.equations, back=True)))
-    parts = [
-        _outline(subject, f"{first} to {last}", figures),
-        tag(
-            "figure", route_sketch(alignment, subject.bends, (first, last), figures), key("tangent", "curve", "spiral")
-        ),
-        *_quality(subject, figures),
-        *_equations(alignment, figures),
-        tag("h3", "Diagrams"),
-        _diagram_key(subject),
-    ]
-    for sheet in sheets(subject, alignment, figures, sheet_length):
+    alignment, span = subject.alignment, (extent.start_station, extent.end_station)
+    first, last = (figures.station(end, 2, subject.equations, back) for end, back in zip(span, (False, True)))
+    parts = [_outline(subject, f"{first} to {last}", figures)]
+    if alignment:
+        sketch = route_sketch(alignment, subject.bends, (first, last), figures)
+        parts.append(tag("figure", sketch, key("tangent", "curve", "spiral")))
+    parts += _quality(subject, figures)
+    if subject.equations:
+        parts += tag("h3", "Station equations"), equation_table(subject.equations, figures)
+    lanes = lanes_of(subject, figures)
+    parts += tag("h3", "Diagrams"), _diagram_key(subject, lanes)
+    for sheet in sheets(subject, lanes, span, figures, sheet_length):
         checkpoint()
         parts.append(tag("figure", sheet))
-    parts += tag("h3", "Curves"), _curve_table(subject, alignment, figures)
+    if alignment:
+        parts += tag("h3", "Curves"), curve_table(subject, alignment, figures), *route_consistency(subject, figures)
     if subject.profile:
-        parts += tag("h3", "PVIs"), _pvi_table(ProfileRows("", subject.profile, subject.k_sd, alignment), figures)
+        parts += tag("h3", "PVIs"), pvi_table(subject, subject.profile, figures)
     return joined(*parts)
 
 
@@ -49,6 +61,10 @@ def key(*kinds: str, **labels: str) -> Markup:
 
 def _outline(subject: Subject, stations: str, figures: Figures) -> Markup:
     radius = min((bend.radius for bend in subject.bends), default=None)
+    plan, measures = subject.alignment, None
+    if plan and subject.measures:
+        ends = subject.measures.at(plan.start_station), subject.measures.at(plan.end_station, back=True)
+        measures = " to ".join(number(end, 3) or "not known" for end in ends)
     work_crs = subject.frame.work_crs
     if work_crs.startswith("+") or not subject.frame.georeferenced:
         work_crs = "local projection" if subject.frame.georeferenced else "none"
@@ -56,25 +72,55 @@ def _outline(subject: Subject, stations: str, figures: Figures) -> Markup:
         [
             ("Length", figures.distance(subject.length)),
             ("Stations", stations),
-            ("Curves", len(subject.bends)),
+            ("Measures", measures),
+            ("Curves", len(subject.bends) if plan else None),
+            ("Vertical curves", len(vertical_curves(subject.profile)) if subject.profile and not plan else None),
             ("Least radius", radius and f"{figures.length(radius, 1)} {figures.units.value}"),
             ("Steepest grade", f"{100 * subject.steepest:.1f} %" if subject.profile else None),
-            ("Working CRS", work_crs),
+            ("Working CRS", work_crs if plan else None),
         ]
     )
 
 
 def _quality(subject: Subject, figures: Figures) -> list[Markup]:
-    stations, offsets = subject.used
+    stated = _plan_quality(subject, figures) if subject.alignment else _profile_quality(subject, figures)
+    parts = [tag("h3", "Quality of the fit")]
+    if all(value is None for _, value in stated):
+        parts.append(tag("p", "Not known: no points were given, as when it is designed or imported."))
+    else:
+        parts.append(facts(stated))
+    parts += (tag("p", concern.text, class_="concern") for concern in subject.concerns(figures))
+    if subject.summary.get("status") == "ok" and subject.summary.get("message"):
+        parts.append(tag("p", subject.summary["message"]))
+    return parts
+
+
+def _left_out(subject: Subject) -> str | None:
+    counts = ", ".join(f"{count} {reason}" for reason, count in sorted(subject.left_out.items()))
+    return (counts or "none") if subject.residuals else None
+
+
+def _profile_quality(subject: Subject, figures: Figures) -> list[tuple[str, object]]:
+    used = len(subject.residuals.stations) - sum(subject.left_out.values()) if subject.residuals else None
+    return [
+        ("Status", subject.summary.get("status")),
+        ("Points used", subject.summary.get("points") if used is None else used),
+        ("Left out", _left_out(subject)),
+        ("Accuracy", figures.offset(subject.summary.get("accuracy"))),
+        ("Height RMS", figures.offset(subject.height_rms)),
+    ]
+
+
+def _plan_quality(subject: Subject, figures: Figures) -> list[tuple[str, object]]:
+    offsets = subject.used[1]
     errors = subject.radius_errors[np.isfinite(subject.radius_errors)]
     largest = figures.offset(subject.largest_offset)
     if len(offsets):
-        largest = f"{largest} at {figures.station(subject.posted(stations[np.abs(offsets).argmax()]), 0)}"
-    left_out = ", ".join(f"{count} {reason}" for reason, count in sorted(subject.left_out.items()))
-    stated = [
+        largest = f"{largest} at {subject.farthest(figures)}"
+    return [
         ("Status", subject.summary.get("status")),
         ("Points used", len(offsets) if subject.residuals else None),
-        ("Left out", (left_out or "none") if subject.residuals else None),
+        ("Left out", _left_out(subject)),
         ("Accuracy", figures.offset(subject.summary.get("accuracy"))),
         ("RMS slew", figures.offset(subject.rms)),
         ("95 % within", figures.offset(float(np.percentile(np.abs(offsets), 95))) if len(offsets) else None),
@@ -82,80 +128,17 @@ def _quality(subject: Subject, figures: Figures) -> list[Markup]:
         ("Median radius SD", f"{100 * np.median(errors):.2f} %" if len(errors) else None),
         ("Height RMS", figures.offset(subject.height_rms)),
     ]
-    parts = [tag("h3", "Quality of the fit")]
-    if all(value is None for _, value in stated):
-        return [*parts, tag("p", "Not known: this alignment has no points, as when it is designed or imported.")]
-    parts += facts(stated), *(tag("p", concern.text, class_="concern") for concern in subject.concerns(figures))
-    if subject.summary.get("status") == "ok" and subject.summary.get("message"):
-        parts.append(tag("p", subject.summary["message"]))
-    return parts
 
 
-def _equations(alignment: Alignment, figures: Figures) -> list[Markup]:
-    equations = alignment.equations
-    rows = [
-        (figures.station(float(posted(internal, equations, back=True))), figures.station(ahead))
-        for internal, ahead in equations
-    ]
-    return [tag("h3", "Station equations"), table(["Back", "Ahead"], rows, words=(0, 1))] if rows else []
-
-
-def _diagram_key(subject: Subject) -> Markup:
+def _diagram_key(subject: Subject, lanes: Sequence[Diagram | Traces]) -> Markup:
     kinds = {"tangent": "tangent", "curve": "curve", "spiral": "spiral"}
-    if subject.profile:
+    if subject.alignment is None:
+        kinds = {"grade": "grade", "crest": "crest", "sag": "sag"}
+    elif subject.profile:
         kinds = {"tangent": "tangent, grade", "curve": "curve, crest", "spiral": "spiral, sag"}
-    return key(**kinds, **({"dot": "from the points", "rejected": "left out"} if subject.residuals else {}))
-
-
-def _curve_table(subject: Subject, alignment: Alignment, figures: Figures) -> Markup:
-    if not subject.bends:
-        return tag("p", "None: the route is straight.")
-    rows = []
-    for bend, (values, _) in zip(subject.bends, PlanRows(subject.name, alignment).curves()):
-        mine = range(bend.first, bend.first + len(bend.elements))
-        radii = [
-            tag(
-                "div",
-                figures.uncertain(1 / abs(alignment.elements[n].k0), subject.radius_sd[n]),
-                class_="loose" if subject.radius_errors[n] > LOOSE_RADIUS else None,
-            )
-            for n in mine
-            if alignment.elements[n].kind is Kind.CURVE
-        ]
-        slews = [slew for n in mine if known(slew := subject.rows[n]["max_offset"])]
-        rows.append(
-            [
-                f"C{values['curve']}",
-                values["kind"],
-                values["turn"],
-                *(figures.station(values.get(name)) for name in ("sta_start", "pi_station", "sta_end")),
-                joined(*radii) or figures.length(bend.radius),
-                number(values["deflection"], 3),
-                *(figures.length(values[name]) for name in ("length", "spiral_in", "spiral_out")),
-                figures.length(max(slews, default=None), 3),
-            ]
-        )
-    headings = ["Curve", "Kind", "Turn", "Start", "PI", "End", "Radius", "Deflection (°)", "Length"]
-    return table([*headings, "Spiral in", "Spiral out", "Largest slew"], rows, words=(0, 1, 2))
-
-
-def _pvi_table(profile: ProfileRows, figures: Figures) -> Markup:
-    rows = [
-        [
-            f"V{values['curve']}" if values.get("curve") else "break",
-            values["type"],
-            getattr(values.get("form"), "value", values.get("form")),
-            figures.station(values["station"]),
-            figures.length(values["z"], 3),
-            *(number(values[name], 2, "+") for name in ("grade_in", "grade_out")),
-            *(figures.length(values.get(name)) for name in ("length_in", "length_out")),
-            figures.uncertain(values.get("k_value"), values.get("k_sd")),
-            figures.station(values.get("turn_sta")),
-            figures.length(values.get("turn_z"), 3),
-        ]
-        for values, _ in profile.pvis()
-    ]
-    if not rows:
-        return tag("p", f"None: the profile is one grade of {number(100 * profile.profile.elements[0].grade_in)} %.")
-    headings = ["PVI", "Type", "Form", "Station", "Height", "Grade in (%)", "Grade out (%)", "Length in", "Length out"]
-    return table([*headings, "K", "High or low point", "Its height"], rows, words=(0, 1, 2))
+    if subject.residuals:
+        kinds |= {"dot": "from the points", "rejected": "left out"}
+    for lane in lanes:
+        if isinstance(lane, Traces):
+            kinds |= {f"{trace.name}-line": _TRACE_NAMES[trace.name] for trace in lane.traces}
+    return key(**kinds, **({"fair": "fair drop", "poor": "poor drop"} if subject.speeds else {}))

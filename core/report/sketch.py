@@ -1,4 +1,4 @@
-"""Plan sketches: one route by its elements, and a network by which routes need a look."""
+"""Plan sketches: one route by its elements, and a network by its worst bends and the routes that need a look."""
 
 from __future__ import annotations
 
@@ -12,6 +12,8 @@ from ..geometry.bends import Bend
 from ..geometry.densify import polyline, vertex_stations
 from ..geometry.element import Kind
 from ..observations.crs.projection import crs_facts
+from ..screening.consistency import Rating
+from .consistency import RankedBend
 from .figures import Figures
 from .markup import Markup, label, path, svg
 from .subject import Subject
@@ -86,24 +88,34 @@ def route_sketch(alignment: Alignment, bends: Sequence[Bend], ends: tuple[str, s
     return svg(WIDTH, page.height + 14, "Plan sketch", *lines, dots, *labels, *_scale_and_north(page, figures))
 
 
-def network_sketch(subjects: Sequence[Subject], flagged: Sequence[int]) -> Markup:
-    """In the layer's CRS, since each route may have a plane of its own. The flagged are numbered in their order."""
+def network_sketch(subjects: Sequence[Subject], flagged: Sequence[int], worst: Sequence[RankedBend]) -> Markup:
+    """In the layer's CRS, since each route may have a plane of its own. Numbers are places in `flagged` and `worst`."""
     tolerance = max(subject.length for subject in subjects) * _FINENESS
-    runs = {
-        n: subject.frame.from_plane(subject.alignment.point(vertex_stations(subject.alignment, tolerance)))
-        for n, subject in enumerate(subjects)
-        if subject.alignment
-    }
+    plans = {n: subject.alignment for n, subject in enumerate(subjects) if subject.alignment}
+    runs = {n: subjects[n].frame.from_plane(plan.point(vertex_stations(plan, tolerance))) for n, plan in plans.items()}
+    middles = [(n, speed.bend.start_station + speed.bend.length / 2) for n, speed in worst]
+    spots = np.array([subjects[n].frame.from_plane(plans[n].point([middle]))[0] for n, middle in middles], complex)
     crs = subjects[min(runs)].frame.crs
     if crs and crs_facts(crs).kind == "geographic":
         first, squeeze = runs[min(runs)][0].real, np.cos(np.radians(np.median([run[0].imag for run in runs.values()])))
-        runs = {n: ((run.real - first + 180) % 360 - 180) * squeeze + 1j * run.imag for n, run in runs.items()}
+
+        def flat(degrees: np.ndarray) -> np.ndarray:
+            return ((degrees.real - first + 180) % 360 - 180) * squeeze + 1j * degrees.imag
+
+        runs, spots = {n: flat(run) for n, run in runs.items()}, flat(spots)
     page = _Page(np.concatenate(list(runs.values())), _NETWORK)
-    places = {n: page.place(run) for n, run in runs.items()}
+    places, spots = {n: page.place(run) for n, run in runs.items()}, page.place(spots)
+    page.reserve(spots)
     suspects = {rank: places.pop(n) for rank, n in enumerate(flagged, 1) if n in places}
+    ranks = [page.beside(f"#{rank}", spot, 1, "strong") for rank, spot in enumerate(spots[:_MOST_NUMBERED], 1)]
     numbers = [page.beside(str(rank), run[len(run) // 2], -1j, "strong") for rank, run in suspects.items()]
     lines = path(places.values(), "sound"), path(suspects.values(), "suspect")
-    return svg(WIDTH, page.height, "Sketch of the network", *lines, *numbers[:_MOST_NUMBERED])
+    dots = [
+        path(spots[[speed.rating is rating for _, speed in worst], None], rating.value)
+        for rating in (Rating.FAIR, Rating.POOR)
+        if worst
+    ]
+    return svg(WIDTH, page.height, "Sketch of the network", *lines, *dots, *ranks, *numbers[:_MOST_NUMBERED])
 
 
 def _scale_and_north(page: _Page, figures: Figures) -> list[Markup | None]:

@@ -1,8 +1,10 @@
 """The report's style sheet. It is laid out for A4 and US Letter, upright."""
 
 from ..palette import COLOURS, GREY, PURPLE, VERMILION
+from ..screening.colours import DIRECTIONS, RATINGS, SIDES
 
-_INKS = {**COLOURS, "dot": GREY, "rejected": PURPLE, "sound": "#aaaaaa", "suspect": VERMILION}
+_LINES = {f"{name}-line": ink for name, ink in {**DIRECTIONS, **SIDES}.items()}
+_INKS = {**COLOURS, **_LINES, **RATINGS, "dot": GREY, "rejected": PURPLE, "sound": "#aaaaaa", "suspect": VERMILION}
 STYLE = """
 html { color: #1a1a1a; background: white; font: 14px/1.4 system-ui, sans-serif; print-color-adjust: exact; }
 body { max-width: 68rem; margin: 2rem auto; padding: 0 1rem; }
@@ -33,6 +35,7 @@ figure { margin: .5rem 0; }
 svg { display: block; width: 100%; overflow: visible; font-size: 9px; }
 path, rect { fill: none; stroke: currentColor; stroke-linejoin: round; }
 rect { color: #888; stroke-width: .6; }
+rect.band { fill: var(--ink); opacity: .2; stroke: none; }
 text { fill: #333; }
 .middle { text-anchor: middle; }
 .right { text-anchor: end; }
@@ -47,11 +50,17 @@ path.dot, path.rejected, path.sound, path.suspect, .end { stroke-linecap: round;
 path.dot { stroke-width: 2; opacity: .65; }
 path.rejected { stroke-width: 4; }
 .end { stroke-width: 6; }
+path.backward-line, path.right-line { stroke-dasharray: 4 2; }
+path.poor, path.fair { stroke-width: 7; stroke-linecap: round; }
+.rating { white-space: nowrap; }
+.rating .poor, .rating .fair { border-left: .7em solid var(--ink); padding-left: .3em; font-weight: 600; }
 .key { font-size: .86rem; }
-.key span { margin-right: 1.2rem; white-space: nowrap; }
+.key span { display: inline-block; margin-right: 1.2rem; white-space: nowrap; }
 .key span::before { content: ""; display: inline-block; width: 1.4em; margin-right: .4em; vertical-align: middle;
   border-top: 3px solid var(--ink); }
 .key .dot::before, .key .rejected::before { width: 0; border: 3px solid var(--ink); border-radius: 50%; }
+.key .backward-line::before, .key .right-line::before { border-top-style: dashed; }
+.key .poor::before, .key .fair::before { width: .7em; border-top-width: .7em; }
 @page { margin: 14mm 13mm 16mm; @bottom-right { content: counter(page) " of " counter(pages); font: 8pt sans-serif; } }
 @media print {
   html { font-size: 8.5pt; }

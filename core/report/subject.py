@@ -14,18 +14,21 @@ import numpy as np
 from ..diagrams import Residuals
 from ..geometry.alignment import Alignment
 from ..geometry.bends import Bend, bends
+from ..geometry.crossfall import CrossFall
 from ..geometry.element import Kind
 from ..geometry.profile import Profile
-from ..geometry.stationing import posted
+from ..geometry.stationing import StationEquation
 from ..observations.crs.projection import Frame
+from ..screening.consistency import BendSpeed, bend_speeds
+from ..screening.measures import Measures
+from ..screening.operating_speed import SpeedModel
+from ..tables.display import LOOSE_RADIUS
 from .figures import Figures, counted
 
 # Metres. A point that far off is on another road, or the fit has left this one.
 FAR_OFFSET = 5.0
 # A clean survey or track loses a few points in a hundred at most.
 MANY_REJECTED = 0.1
-# A radius whose standard deviation is this share of it may be a class, or a design speed, away.
-LOOSE_RADIUS = 0.2
 # Steeper than nearly any public road, so more likely a fault in the heights.
 STEEP_GRADE = 0.25
 # Points left out for these reasons say nothing against the fit.
@@ -39,7 +42,7 @@ class Concern(NamedTuple):
 
 @dataclass(frozen=True)
 class Subject:
-    """A route, or an input that yielded none. Lengths are in metres."""
+    """A route, a profile with no plan, or an input that yielded neither. Lengths are in metres."""
 
     name: str
     alignment: Alignment | None = None
@@ -50,10 +53,32 @@ class Subject:
     residuals: Residuals | None = None
     left_out: Mapping[str, int] = field(default_factory=Counter)  # points, by reason
     summary: Mapping[str, Any] = field(default_factory=dict)  # its row of the table of routes
+    crossfall: CrossFall | None = None
+    model: SpeedModel | None = None  # None on a railway
+    crashes: Sequence[int] = ()  # at each bend, if they are known
+
+    @property
+    def extent(self) -> Alignment | Profile | None:
+        """What its stations run along; None if nothing was fitted."""
+        return self.alignment or self.profile
 
     @property
     def length(self) -> float:
-        return self.alignment.length if self.alignment else 0.0
+        return self.extent.length if self.extent else 0.0
+
+    @property
+    def equations(self) -> Sequence[StationEquation]:
+        return self.alignment.equations if self.alignment else ()
+
+    @cached_property
+    def measures(self) -> Measures:
+        return Measures.stored(self.alignment, self.rows) if self.alignment else Measures()
+
+    @cached_property
+    def speeds(self) -> list[BendSpeed]:
+        if self.alignment is None or self.model is None:
+            return []
+        return bend_speeds(self.alignment, self.radius_sd, self.profile, self.model)
 
     @cached_property
     def bends(self) -> list[Bend]:
@@ -94,6 +119,8 @@ class Subject:
     @cached_property
     def height_rms(self) -> float:
         points = self.residuals
+        if self.alignment is None and points is None:
+            return self.rms
         if self.profile is None or points is None or points.heights is None:
             return math.nan
         kept = np.isfinite(points.heights) & ~(
@@ -110,31 +137,36 @@ class Subject:
         """Each element's standard deviation as a share of its radius; NaN on all but fitted curves."""
         return self.radius_sd / self._column("radius")
 
-    def posted(self, station: float) -> float:
-        return float(posted(station, self.alignment.equations if self.alignment else ()))
-
     def concerns(self, figures: Figures) -> list[Concern]:
         found = []
         status, message = self.summary.get("status"), self.summary.get("message") or ""
         if status not in (None, "ok"):
             found.append(Concern(0 if status == "failed" else 1, f"{status.capitalize()}. {message}".strip()))
         if self.alignment is None:
-            return found
+            return found if status == "poor" else found + self._steepness()
         if self.largest_offset > FAR_OFFSET:
-            stations, offsets = self.used
-            where = f" at {figures.station(self.posted(stations[np.abs(offsets).argmax()]), 0)}" if len(offsets) else ""
+            where = f" at {self.farthest(figures)}" if len(self.used[1]) else ""
             found.append(Concern(2, f"A point lies {figures.offset(self.largest_offset)} off{where}."))
         rejected = sum(count for reason, count in self.left_out.items() if reason not in _HARMLESS)
         if rejected > MANY_REJECTED * (offered := rejected + len(self.used[1])):
             found.append(Concern(3, f"{rejected} of {counted(offered, 'point')} were rejected."))
-        if self.steepest > STEEP_GRADE and self.summary.get("z_status") != "poor":  # else the message says so
-            found.append(Concern(3, f"The profile reaches a grade of {100 * self.steepest:.0f} %."))
+        if self.summary.get("z_status") != "poor":  # else the message says so
+            found += self._steepness()
         arcs = np.array([e.length * (e.kind is Kind.CURVE) for e in self.alignment.elements])
         if arcs[self.radius_errors > LOOSE_RADIUS].sum() > arcs.sum() / 2:
             found.append(
                 Concern(4, f"Most of its curved length has radii uncertain by over {100 * LOOSE_RADIUS:.0f} %.")
             )
         return found
+
+    def farthest(self, figures: Figures) -> str:
+        """The station of the used point with the largest slew."""
+        stations, offsets = self.used
+        return figures.station(stations[np.abs(offsets).argmax()], 0, self.equations)
+
+    def _steepness(self) -> list[Concern]:
+        text = f"The profile reaches a grade of {100 * self.steepest:.0f} %."
+        return [Concern(3, text)] if self.steepest > STEEP_GRADE else []
 
     def _column(self, name: str) -> np.ndarray:
         return np.array([row[name] for row in self.rows], dtype=float)

@@ -1,1 +1,1 @@
-"""What agencies ask of an alignment: lengths by class, speeds on curves and sight distance."""
+"""What agencies ask of an alignment: lengths by class, speeds on curves, consistency, crashes and sight distance."""

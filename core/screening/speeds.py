@@ -12,9 +12,10 @@ from scipy.special import ndtr
 
 from ..errors import AlignfitError
 from ..geometry.alignment import Alignment
+from ..geometry.crossfall import CrossFall
 from ..geometry.element import Kind
+from .banking import GRAVITY, Bank, bank_of
 
-GRAVITY = 9.80665
 # m/s² regained on a tangent: the usual figure for cars in studies of design consistency, and a modest one for trains.
 _CAR_ACCELERATION = 0.85
 _TRAIN_ACCELERATION = 0.3
@@ -34,10 +35,12 @@ class Flag(str, Enum):
 
 @dataclass(frozen=True)
 class Vehicle:
-    """Accelerations in m/s²: the most that it may have sideways on a curve, and what it gains on a tangent."""
+    """On a road `bank` and `allowance` are superelevation and side friction; on a railway, cant and its deficiency."""
 
-    sideways: float
-    forwards: float
+    bank: float
+    allowance: float
+    base: float  # that they are measured over: 1, or the distance between the rails' centres
+    forwards: float  # m/s² gained on a tangent
 
     @classmethod
     def car(cls, superelevation: float, side_friction: float) -> Vehicle:
@@ -46,7 +49,7 @@ class Vehicle:
             raise AlignfitError(
                 "Superelevation and side friction add up to nothing, so no curve supports any speed. Raise either."
             )
-        return cls(GRAVITY * (superelevation + side_friction), _CAR_ACCELERATION)
+        return cls(superelevation, side_friction, 1.0, _CAR_ACCELERATION)
 
     @classmethod
     def train(cls, cant: float, deficiency: float, rail_centres: float) -> Vehicle:
@@ -56,7 +59,12 @@ class Vehicle:
                 "Cant and cant deficiency must add up to more than zero and less than the distance between "
                 "the rails' centres. Check that all three are in the same unit."
             )
-        return cls(GRAVITY * (cant + deficiency) / rail_centres, _TRAIN_ACCELERATION)
+        return cls(cant, deficiency, rail_centres, _TRAIN_ACCELERATION)
+
+    @property
+    def sideways(self) -> float:
+        """The most acceleration that it may have on a curve, in m/s²."""
+        return GRAVITY * max(self.bank + self.allowance, 0.0) / self.base
 
     def speed_on(self, radius: float) -> float:
         return math.sqrt(self.sideways * radius)
@@ -77,15 +85,23 @@ class CurveSpeed:
     speed_sd: float
     chance_slow: float
     flag: Flag
+    bank: Bank | None = None  # its own; None if the vehicle's was assumed
     drop_forward: float = math.nan
     drop_backward: float = math.nan
 
 
 def curve_speeds(
-    alignment: Alignment, radius_sd: Sequence[float] | np.ndarray, vehicle: Vehicle, speed: float
+    alignment: Alignment,
+    radius_sd: Sequence[float] | np.ndarray,
+    vehicle: Vehicle,
+    speed: float,
+    crossfall: CrossFall | None = None,
 ) -> list[CurveSpeed]:
     """Judge each curve against `speed`. `radius_sd` has a value or NaN for each element."""
-    curves = [_judged(*place, float(radius_sd[place[0]]), vehicle, speed) for place in _sharpest_places(alignment)]
+    curves = []
+    for first, last, curvature in _sharpest_places(alignment):
+        bank = bank_of(crossfall, alignment, first, curvature) if crossfall else None
+        curves.append(_judged(first, last, curvature, float(radius_sd[first]), vehicle, speed, bank))
     straight = np.cumsum([0.0, *(e.length * (e.kind is Kind.TANGENT) for e in alignment.elements)])
 
     def drop(curve: CurveSpeed, neighbour: int, curvature_at_end: float) -> float:
@@ -133,14 +149,19 @@ def _sharpest_places(alignment: Alignment) -> list[tuple[int, int, float]]:
     return places
 
 
-def _judged(first: int, last: int, curvature: float, radius_sd: float, vehicle: Vehicle, wanted: float) -> CurveSpeed:
-    radius, needed = 1 / abs(curvature), vehicle.radius_for(wanted)
-    chance = math.nan
-    flag = Flag.SLOW if radius < needed else Flag.OK
-    if radius_sd > 0:
-        # It is the curvature whose error is normal. That matters on the poorly known curves where doubt arises.
-        chance = float(ndtr((1 / radius - 1 / needed) * radius**2 / radius_sd))
-        if _DOUBT < chance < 1 - _DOUBT:
-            flag = Flag.DOUBTFUL
+def _judged(
+    first: int, last: int, curvature: float, radius_sd: float, vehicle: Vehicle, wanted: float, bank: Bank | None
+) -> CurveSpeed:
+    vehicle = replace(vehicle, bank=bank.value) if bank else vehicle
+    radius = 1 / abs(curvature)
+    # It is the curvature whose error is normal. That matters on the poorly known curves where doubt arises.
+    curvature_sd = radius_sd / radius**2 if radius_sd > 0 else 0.0
+    sideways_sd = GRAVITY * bank.sd / vehicle.base if bank else 0.0
+    excess, spread = wanted**2 / radius - vehicle.sideways, math.hypot(wanted**2 * curvature_sd, sideways_sd)
+    chance = float(ndtr(excess / spread)) if spread else math.nan
+    flag = Flag.DOUBTFUL if _DOUBT < chance < 1 - _DOUBT else Flag.SLOW if excess > 0 else Flag.OK
     speed = vehicle.speed_on(radius)
-    return CurveSpeed(first, last, curvature, radius_sd, speed, speed * radius_sd / (2 * radius), chance, flag)
+    speed_sd = math.nan
+    if spread and speed:
+        speed_sd = speed / 2 * math.hypot(curvature_sd * radius, sideways_sd / vehicle.sideways)
+    return CurveSpeed(first, last, curvature, radius_sd, speed, speed_sd, chance, flag, bank)

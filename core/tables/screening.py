@@ -10,22 +10,28 @@ import numpy as np
 
 from ..errors import Checkpoint, carry_on
 from ..geometry.alignment import Alignment
+from ..geometry.crossfall import CrossFall
 from ..geometry.densify import TOLERANCE, vertex_stations
 from ..geometry.profile import Profile
 from ..geometry.stationing import posted
 from ..screening import classes
+from ..screening.banking import CantRates, equilibrium_cant
+from ..screening.measures import Measures
+from ..screening.posted_speed import SPEED_UNITS
 from ..screening.sight import REACH, Driver, Sight, View
-from ..screening.speeds import Vehicle, curve_speeds
+from ..screening.speeds import CurveSpeed, Vehicle, curve_speeds
 from .plan import LENGTH, RADIUS_SD, STA_END, STA_START, TURN
 from .rendering import REPROJECTION_WARP
 from .schema import ROUTE, UNITS, Field, Geometry, Row, Table, Type, Vertices
 
-# Metres a second in each unit of speed, in the order of the SPEED_UNITS parameter.
-SPEED_UNITS = {"km/h": 1 / 3.6, "mph": 0.44704}
 _COVERED = 0.001  # metres; a profile that falls short of its route by less covers it
 
-_SPEED_CHECKED = Field("speed_set", Type.REAL, "Speed checked", "The `SPEED` parameter")
-_SPEED_UNIT = Field("speed_unit", Type.TEXT, "Speed unit", "`km/h` or `mph`")
+SPEED_CHECKED = Field("speed_set", Type.REAL, "Speed checked", "The route's `SPEED_FIELD`, or else `SPEED`")
+SPEED_UNIT = Field("speed_unit", Type.TEXT, "Speed unit", "`km/h` or `mph`")
+MEASURES = (
+    Field("m_start", Type.REAL, "Start measure", "The input's own M value; NULL if it has none"),
+    Field("m_end", Type.REAL, "End measure"),
+)
 
 
 def _class_names(prefix: str) -> list[str]:
@@ -57,14 +63,21 @@ CURVE_SPEEDS = Table(
         Field("degree", Type.REAL, "Degree of curve (°)", "Arc definition, per 100 ft"),
         Field("class", Type.TEXT, "HPMS class", "`A` to `F`"),
         Field("speed", Type.REAL, "Speed supported"),
-        Field("speed_sd", Type.REAL, "Speed SD", "From the radius's standard deviation alone"),
+        Field("speed_sd", Type.REAL, "Speed SD", "From those of the radius and of a fitted cross-fall"),
         Field("drop_fwd", Type.REAL, "Drop, forward", "From the element before; NULL if the route starts in the curve"),
         Field("drop_back", Type.REAL, "Drop, backward", "Likewise, travelling against the stations"),
         Field("flag", Type.TEXT, "Flag", "`ok`; `slow`, under the speed checked; `doubtful`, it could be either"),
-        Field("p_slow", Type.REAL, "Chance that it is slow", "From 0 to 1; NULL if the radius has no deviation"),
-        _SPEED_CHECKED,
-        _SPEED_UNIT,
+        Field("p_slow", Type.REAL, "Chance that it is slow", "From 0 to 1; NULL if nothing has a standard deviation"),
+        SPEED_CHECKED,
+        SPEED_UNIT,
         UNITS,
+        *MEASURES,
+        Field("super", Type.REAL, "Superelevation (%)", "From `CROSSFALL`, on the worse side; NULL if it was assumed"),
+        Field("cant", Type.REAL, "Cant (mm)", "From `CROSSFALL`; NULL if it was assumed"),
+        Field("adverse", Type.FLAG, "Adverse cross-fall", "It falls to the outside, and `super` or `cant` is negative"),
+        Field("cant_def", Type.REAL, "Cant deficiency (mm)", "At the speed checked; negative is an excess of cant"),
+        Field("def_rate", Type.REAL, "Rate of deficiency (mm/s)", "Its fastest change into, on or out of the curve"),
+        Field("cant_rate", Type.REAL, "Rate of cant (mm/s)", "Likewise"),
     ),
 )
 
@@ -98,9 +111,10 @@ SIGHT = Table(
         Field("sta_least", Type.LENGTH, "Station of least sight"),
         Field("required", Type.LENGTH, "Stopping distance"),
         Field("speed", Type.REAL, "Speed supported", "From which a driver stops within the least sight distance"),
-        _SPEED_CHECKED,
-        _SPEED_UNIT,
+        SPEED_CHECKED,
+        SPEED_UNIT,
         UNITS,
+        *MEASURES,
     ),
 )
 
@@ -132,10 +146,13 @@ class ScreeningRows:
     criteria: Criteria
     first_seq: int = 1
     checkpoint: Checkpoint = carry_on
+    crossfall: CrossFall | None = None  # of the vehicle's kind
+    measures: Measures = field(default_factory=Measures)
 
     def curves(self) -> Iterator[Row]:
         alignment, criteria = self.alignment, self.criteria
-        for curve in curve_speeds(alignment, self.radius_sd, criteria.vehicle, criteria.metres_a_second):
+        judged = curve_speeds(alignment, self.radius_sd, criteria.vehicle, criteria.metres_a_second, self.crossfall)
+        for curve in judged:
             radius = 1 / abs(curve.curvature)
             speeds = self._speeds(
                 speed=curve.speed, speed_sd=curve.speed_sd, drop_fwd=curve.drop_forward, drop_back=curve.drop_backward
@@ -150,8 +167,8 @@ class ScreeningRows:
                 "flag": curve.flag,
                 "p_slow": curve.chance_slow,
             }
-            place = self._stretch(alignment.knots[curve.first], alignment.knots[curve.last + 1])
-            yield Row(place | speeds | values, alignment.elements[curve.first : curve.last + 1])
+            place = self.stretch(alignment.knots[curve.first], alignment.knots[curve.last + 1])
+            yield Row(place | speeds | values | self._banking(curve), alignment.elements[curve.first : curve.last + 1])
 
     def classes(self) -> Iterator[Row]:
         alignment = self.alignment
@@ -179,7 +196,34 @@ class ScreeningRows:
                 }
                 speeds = self._speeds(speed=criteria.driver.speed_within(short.least))
                 shape = Vertices(self.alignment.point(stations[::step]))
-                yield Row(self._stretch(short.start, short.end) | speeds | values, shape)
+                yield Row(self.stretch(short.start, short.end) | speeds | values, shape)
+
+    def stretch(self, start: float, end: float) -> dict[str, object]:
+        """Where the stretch between two internal stations lies."""
+        return {
+            "route": self.route,
+            "length": end - start,
+            "sta_start": posted(start, self.alignment.equations),
+            "sta_end": posted(end, self.alignment.equations, back=True),
+            "m_start": self.measures.at(start),
+            "m_end": self.measures.at(end, back=True),
+        }
+
+    def _banking(self, curve: CurveSpeed) -> dict[str, object]:
+        if curve.bank is None:
+            return {}
+        if self._cant_rates is None:
+            return {"super": 100 * curve.bank.value, "adverse": curve.bank.adverse}
+        needed = equilibrium_cant(abs(curve.curvature), self.criteria.metres_a_second, self.criteria.vehicle.base)
+        metres = curve.bank.value, needed - curve.bank.value, *self._cant_rates.around(curve.first, curve.last)
+        names = "cant", "cant_def", "cant_rate", "def_rate"
+        return {"adverse": curve.bank.adverse, **{name: 1000 * value for name, value in zip(names, metres)}}
+
+    @cached_property
+    def _cant_rates(self) -> CantRates | None:
+        if self.crossfall is None or not self.crossfall.is_railway:
+            return None
+        return CantRates(self.alignment, self.crossfall.cant, self.criteria.metres_a_second, self.criteria.vehicle.base)
 
     @cached_property
     def _sights(self) -> list[Sight]:
@@ -192,11 +236,6 @@ class ScreeningRows:
     @cached_property
     def _vertices(self) -> np.ndarray:
         return vertex_stations(self.alignment, TOLERANCE, REPROJECTION_WARP)
-
-    def _stretch(self, start: float, end: float) -> dict[str, object]:
-        equations = self.alignment.equations
-        stations = {"sta_start": posted(start, equations), "sta_end": posted(end, equations, back=True)}
-        return {"route": self.route, "length": end - start, **stations}
 
     def _speeds(self, **speeds: float) -> dict[str, object]:
         unit = self.criteria.speed_unit

@@ -3,21 +3,33 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-from qgis.core import QgsVectorLayer
+from qgis.core import QgsProcessingParameterField
 
 from ...core.errors import AlignfitError
-from ...core.palette import GREEN, ORANGE, PURPLE, VERMILION
+from ...core.geometry.crossfall import CrossFall
 from ...core.screening import sight
+from ...core.screening.consistency import Rating, bend_speeds
+from ...core.screening.measures import Measures
+from ...core.screening.operating_speed import SpeedModel
+from ...core.screening.posted_speed import SPEED_UNITS
 from ...core.screening.speeds import Flag, Vehicle
+from ...core.tables.consistency import CONSISTENCY, ConsistencyRows, ranks_of
 from ...core.tables.schema import Units
-from ...core.tables.screening import CLASSES, CURVE_SPEEDS, SIGHT, SPEED_UNITS, Criteria, ScreeningRows
+from ...core.tables.screening import CLASSES, CURVE_SPEEDS, SIGHT, Criteria, ScreeningRows
 from ..base import Algorithm, Group
+from ..crossfall_layers import add_crossfall, crossfalls_for
 from ..job import Job
-from ..reading.alignment_layers import add_alignment, alignments_of
-from ..reading.pairing import add_profile, profiles_for
-from ..writing import styles
+from ..layers import TableSink
+from ..reading.alignment_layers import StoredAlignment, add_alignment, alignments_of
+from ..reading.crash_layers import add_crashes, crashes_for
+from ..reading.pairing import add_profile, profiles_for, some_of
+from ..reading.posted_speeds import posted_speeds
+from ..reading.speed_model import add_speed_model, speed_model, speed_unit, warn_of_unrated
+from ..writing import screening_styles
 
 # Metres: usual limits on a main line, and the rails' centres on standard gauge.
 _RAIL = {"CANT": 0.15, "CANT_DEFICIENCY": 0.1, "RAIL_CENTRES": 1.5}
@@ -25,33 +37,26 @@ _RAIL = {"CANT": 0.15, "CANT_DEFICIENCY": 0.1, "RAIL_CENTRES": 1.5}
 _MOST = {"SUPERELEVATION": 70.0, "SIDE_FRICTION": 2.0, "SPEED": 1000.0}
 
 
-def _speed_style(layer: QgsVectorLayer) -> None:
-    styles.colour_by(layer, "flag", {"ok": GREEN, "doubtful": ORANGE, "slow": VERMILION}, 1.6)
-    styles.label_with(layer, """if("flag" = 'ok', NULL, floor("speed") || ' ' || "speed_unit")""")
-
-
-def _sight_style(layer: QgsVectorLayer) -> None:
-    """Each direction is drawn to its own right, so that both show."""
-    styles.colour_by(layer, "direction", {"forward": PURPLE, "backward": "#5d3a9b"})
-    renderer = layer.renderer()
-    for index, category in enumerate(renderer.categories()):
-        symbol = category.symbol().clone()
-        symbol.symbolLayer(0).setOffset(1.5)
-        renderer.updateCategorySymbol(index, symbol)
-
-
 class ScreenAlignment(Algorithm):
     ID = "screenalignment"
     TITLE = "Screen alignment"
     GROUP = Group.REVIEW
-    TAGS = ("hpms", "safety", "speed", "sight distance", "curve", "grade", "consistency", "cant")
+    TAGS = ("hpms", "safety", "speed", "sight distance", "curve", "grade", "consistency", "cant", "v85", "crash")
     HELP = """
-        Finds the speed that each curve supports, each route's length by HPMS curve and grade class, and the
-        stretches where a crest hides the stopping distance.
+        Finds the speed that each curve supports, the bends that most surprise a driver, each route's length by HPMS
+        curve and grade class, and the stretches where a crest hides the stopping distance.
+
+        This is screening, not design: it says where to look first.
 
         A curve's speed follows from its radius, with the superelevation and side friction, or the cant and cant
-        deficiency, that you give: the road's real superelevation is not known. A curve is flagged slow if that is
-        under the speed to check, and doubtful if the radius is too uncertain to say.
+        deficiency, that you give. With a cross-fall table each curve has its own superelevation or cant, adverse
+        cross-fall is flagged, and a railway gets its cant deficiency and the rate at which that changes. A curve is
+        flagged slow if it does not support the speed to check, and doubtful if it is too uncertain to say.
+
+        Consistency gives each bend its operating speed (V85), the drop from the approach, Lamm's rating of that drop,
+        a crash modification factor and a count of crashes. SETRA's speed model was made for two-lane rural roads in
+        France, and the rating and the Highway Safety Manual's factor for two-lane rural roads too. None of them suits
+        motorways, ramps or streets, and railways get none of them.
 
         Every metre is classed by its own curvature or grade. Tangents are in class A, and spirals and vertical curves
         are shared among the classes that they pass through.
@@ -82,37 +87,115 @@ class ScreenAlignment(Algorithm):
         help = f"In length units a second squared; {sight.DECELERATION} m/s², a car's, if it is not set."
         self.add_number("DECELERATION", "Deceleration", help, minimum=0, advanced=True)
         self.add_units()
-        self.add_table("OUTPUT", CURVE_SPEEDS, style=_speed_style)
+        self.add(
+            QgsProcessingParameterField("SPEED_FIELD", "Posted speed field", None, "ALIGNMENT", optional=True),
+            "Each route's own speed to check, such as 80 or 50 mph. A route with none takes the speed to check.",
+        )
+        add_crossfall(self, "Where it covers a curve, it replaces the superelevation or cant above.")
+        add_speed_model(self)
+        add_crashes(self)
+        self.add_table("OUTPUT", CURVE_SPEEDS, style=screening_styles.curve_speeds)
         self.add_table("CLASSES", CLASSES, optional=True)
-        self.add_table("SIGHT", SIGHT, optional=True, style=_sight_style)
+        self.add_table("SIGHT", SIGHT, optional=True, style=screening_styles.sight)
+        self.add_table("CONSISTENCY", CONSISTENCY, optional=True, style=screening_styles.consistency)
 
     def execute(self, job: Job) -> None:
-        criteria, plans = _criteria(job), alignments_of(job)
-        profiles, crs = profiles_for(job, plans), job.source("ALIGNMENT").sourceCrs()
-        curves = job.output("OUTPUT", crs, arcs=any(plan.frame.native for plan in plans))
+        criteria, plans, model = _criteria(job), alignments_of(job), _road_model(job)
+        routes, crs = _routes(job, plans, criteria), job.source("ALIGNMENT").sourceCrs()
+        arcs = any(plan.frame.native for plan in plans)
+        curves, consistency = job.output("OUTPUT", crs, arcs=arcs), job.sink("CONSISTENCY", crs, arcs=arcs)
         classes, short_sight = job.sink("CLASSES"), job.sink("SIGHT", crs)
         flags: Counter[Flag] = Counter()
-        for done, (plan, stored) in enumerate(zip(plans, profiles)):
+        adverse: Counter[bool | None] = Counter()
+        for done, (plan, route) in enumerate(zip(plans, routes)):
             job.progress(done, len(plans))
-            radius_sd = np.array([row["radius_sd"] for row in plan.rows], dtype=float)
-            profile = stored.profile if stored else None
-            route = ScreeningRows(
-                plan.name, plan.alignment, radius_sd, profile, criteria, plan.rows[0]["seq"], job.checkpoint
-            )
             rows = list(route.curves())
             flags.update(row.values["flag"] for row in rows)
+            adverse.update(row.values.get("adverse") for row in rows)
             curves.write(rows, plan.frame)
             if classes:
                 classes.write(route.classes())
             if short_sight:
                 short_sight.write(route.sight(), plan.frame)
-        radius = criteria.vehicle.radius_for(criteria.metres_a_second)
-        job.info(
-            f"{criteria.speed:g} {criteria.speed_unit} needs a radius of {_length(job, radius)}. "
-            f"Curves: {', '.join(f'{flags[flag]} {flag.value}' for flag in Flag)}."
-        )
+        if not job.given("SPEED_FIELD") and not job.given("CROSSFALL"):
+            radius = criteria.vehicle.radius_for(criteria.metres_a_second)
+            job.info(f"{criteria.speed:g} {criteria.speed_unit} needs a radius of {_length(job, radius)}.")
+        job.info(f"Curves: {', '.join(f'{flags[flag]} {flag.value}' for flag in Flag)}.")
+        if job.given("CROSSFALL"):
+            job.info(f"Curves with adverse cross-fall: {adverse[True]}.")
+            if adverse[None]:
+                job.warn(f"The cross-fall does not cover {adverse[None]} of the curves, so theirs is assumed.")
         if short_sight:
-            _explain_sight(job, criteria, any(profiles))
+            _explain_sight(job, criteria, any(route.profile for route in routes))
+        if consistency:
+            _write_consistency(job, consistency, plans, routes, model)
+        elif unused := [name for name in ("V85", "TOP_SPEED", "CRASHES") if job.given(name)]:
+            job.warn(f"{', '.join(unused)}: not used without the Consistency output. Ask for CONSISTENCY.")
+
+
+def _road_model(job: Job) -> SpeedModel | None:
+    return speed_model(job, job.warn) if job.given("CONSISTENCY") and not job.choice("MODE") else None
+
+
+def _routes(job: Job, plans: Sequence[StoredAlignment], criteria: Criteria) -> list[ScreeningRows]:
+    speeds = posted_speeds(job, plans, criteria.speed, criteria.speed_unit)
+    routes = []
+    for plan, stored, crossfall, speed in zip(plans, profiles_for(job, plans), _crossfalls(job, plans), speeds):
+        vehicle = criteria.vehicle
+        if crossfall and crossfall.is_railway and not job.given("RAIL_CENTRES"):
+            vehicle = replace(vehicle, base=crossfall.rail_distance)
+        routes.append(
+            ScreeningRows(
+                plan.name,
+                plan.alignment,
+                np.array([row["radius_sd"] for row in plan.rows], dtype=float),
+                stored.profile if stored else None,
+                replace(criteria, speed=speed, vehicle=vehicle),
+                plan.rows[0]["seq"],
+                job.checkpoint,
+                crossfall,
+                Measures.stored(plan.alignment, plan.rows),
+            )
+        )
+    return routes
+
+
+def _crossfalls(job: Job, plans: Sequence[StoredAlignment]) -> list[CrossFall | None]:
+    """Without those of the other kind of route."""
+    found, railway = crossfalls_for(job, plans), bool(job.choice("MODE"))
+    others = [plan.name for plan, one in zip(plans, found) if one and one.is_railway != railway]
+    kept = [one if one and one.is_railway == railway else None for one in found]
+    has, cure = ("a road's cross-fall", "Road") if railway else ("a railway's cant", "Railway")
+    if others and not any(kept):
+        raise AlignfitError(f"CROSSFALL holds {has}. Set the kind of route (MODE) to {cure}.")
+    if others:
+        job.warn(f"These routes have {has}, which is not used. Screen them with MODE set to {cure}: {some_of(others)}.")
+    return kept
+
+
+def _write_consistency(
+    job: Job,
+    sink: TableSink,
+    plans: Sequence[StoredAlignment],
+    routes: Sequence[ScreeningRows],
+    model: SpeedModel | None,
+) -> None:
+    judged = []
+    for route, crashes in zip(routes, crashes_for(job, plans, job.warn)):
+        job.checkpoint()
+        speeds = bend_speeds(route.alignment, route.radius_sd, route.profile, model) if model else []
+        judged.append(ConsistencyRows(route, speeds, crashes))
+    for plan, bends, ranks in zip(plans, judged, ranks_of(judged)):
+        job.checkpoint()
+        sink.write(bends.rows(ranks), plan.frame)
+    if model is None:
+        say = job.warn if job.given("V85") or job.given("TOP_SPEED") else job.info
+        say("Railways get no road model, so their bends have no V85, rating or crash modification factor.")
+        return
+    warn_of_unrated([(bends.route.route, bends.speeds) for bends in judged], job.warn)
+    ratings = Counter(speed.rating for bends in judged for speed in bends.speeds)
+    counts = ", ".join(f"{ratings[rating]} {rating.value}" for rating in Rating)
+    job.info(f"Bends: {counts}, {ratings[None]} not rated, by {model.name}. This is screening, not design.")
 
 
 def _criteria(job: Job) -> Criteria:
@@ -146,7 +229,7 @@ def _criteria(job: Job) -> Criteria:
         raise AlignfitError(
             "EYE_HEIGHT and DECELERATION must be more than zero. Leave them empty for the usual values."
         )
-    return Criteria(number("SPEED"), list(SPEED_UNITS)[job.choice("SPEED_UNITS")], vehicle, driver)
+    return Criteria(number("SPEED"), speed_unit(job), vehicle, driver)
 
 
 def _explain_sight(job: Job, criteria: Criteria, has_profile: bool) -> None:
@@ -156,7 +239,8 @@ def _explain_sight(job: Job, criteria: Criteria, has_profile: bool) -> None:
         )
         return
     job.info(
-        f"The stopping distance is {_length(job, criteria.stopping_distance)}. "
+        f"The stopping distance is {_length(job, criteria.stopping_distance)} at {criteria.speed:g} "
+        f"{criteria.speed_unit}. "
         "Sight distance comes from the profile alone, and does not know of roadside obstacles."
     )
     if job.choice("MODE") and not job.given("DECELERATION"):

@@ -9,15 +9,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from qgis.core import QgsProcessingException
-from reviewed import CREST, HOSTILE, ROAD, Page, profile_layer
+from reviewed import BANKED, CANTED, CREST, HOSTILE, ROAD, Page, crossfall_layer, profile_layer
 from roads import ORIGIN, chained_profile, random_road, surveyed
-from running import TEMPORARY, Log, line_layer, table_layer
+from running import TEMPORARY, Log, line_layer, point_layer, table_layer
 from stored import element_layer
 
 from alignfit.core.geometry.alignment import Alignment
-from alignfit.core.geometry.stationing import StationEquation
+from alignfit.core.geometry.stationing import Post, StationEquation
+from alignfit.core.report import document
 from alignfit.core.report.figures import Figures
 from alignfit.core.report.markup import tag
+from alignfit.core.report.subject import Subject
 from alignfit.core.tables.schema import Units
 
 
@@ -152,6 +154,83 @@ def test_a_long_route_is_cut_into_sheets(report):
 )
 def test_stations_round_before_they_are_split(station, text):
     assert Figures(Units.METRES).station(station) == text
+
+
+def test_stations_are_marked_from_kilometre_posts():
+    posts = StationEquation(100, 41_000, Post.numbered("41A")), StationEquation(1102, 42_000, Post.numbered("42"))
+    plan = replace(ROAD, equations=posts)
+    rows = [dict.fromkeys(("radius", "radius_sd", "max_offset", "rms", "length"))] * len(plan.elements)
+    page = Page(document.report([Subject("A", plan, rows=rows, profile=CREST)], document.Options()))
+    assert (page.row("C1")[3], page.row("V1")[3]) == ("41A+400.00", "41A+575.00")
+    assert page.row("C2")[3:6] == ["41A+1000.00", "41A+1101.36", "42+198.00"]
+    assert page.row("41A+1002.00") == ["41A+1002.00", "42+000.00"]
+    assert {"41A+200", "41A+1000"} <= set(page.texts)
+
+
+def test_a_road_has_its_speed_profile_and_ratings_and_a_railway_has_none(report):
+    page = report(CRASHES=point_layer(ROAD.point([590, 610]), "EPSG:32632"))
+    assert {"V85 (km/h)", "−26"} <= set(page.texts)
+    assert {"trace forward-line", "trace backward-line", "band poor"} <= set(page.values("class"))
+    assert page.rows[-2] == ["C1", "0+500", "100", "102", "102", "76", "26.2", "both", "poor", "2.21", "2"]
+    assert "47" in report(SPEED_UNITS=1).rows[-2]
+    assert "60" in report(V85="100 - 4000 / radius").rows[-2]
+    assert "V85" not in report(MODE=1).html
+
+
+def test_a_network_opens_with_its_worst_bends(report):
+    def bend(radius):
+        return Alignment.chained(
+            ORIGIN + 20j * radius, 0, [(900, 0, 0), (60, 1 / radius, 1 / radius), (2 * radius, 0, 0)]
+        )
+
+    page = report({"good": bend(400), "fair": bend(150), "poor": bend(25)}, MAX_ROUTES=1)
+    assert page.texts.index("Least consistent bends") < page.texts.index("Routes that need a look")
+    assert page.row("1") == ["1", "poor", "C1", "0+900", "25", "27", "74.9", "forward", "poor", "14.88"]
+    assert [row[1] for row in page.rows if len(row) == 10 and row[0].isdigit()] == ["poor", "fair"]
+    assert {"#1", "#2"} <= set(page.texts)
+    assert page.values("id") == ["route-3"]
+
+
+@pytest.mark.parametrize(
+    ("crossfall", "title", "cells"),
+    [(BANKED, "Cross-fall (%)", ["7.0", "adverse −2.5"]), (CANTED, "Cant (mm)", ["90", "0"])],
+)
+def test_cross_fall_is_drawn_beneath_the_curvature(report, crossfall, title, cells):
+    page = report(CROSSFALL=crossfall_layer({"A": crossfall}))
+    titles = [text for text in page.texts if text in ("Curvature (1/km)", title, "V85 (km/h)")]
+    assert titles[:2] == ["Curvature (1/km)", title]
+    assert ("V85 (km/h)" in titles) != crossfall.is_railway
+    assert [page.row(name)[7] for name in ("C1", "C2")] == cells
+
+
+def test_a_fitted_profile_is_reported_with_no_plan(run, report):
+    stations = np.arange(0.0, 1301, 20)
+    heights = CREST.height(stations) + np.random.default_rng(1).normal(0, 0.01, len(stations)) + 5 * (stations == 200)
+
+    def fitted(lift):
+        table = table_layer(station=stations, z=heights + lift)
+        return run(
+            "fitprofile", INPUT=table, STATION_FIELD="station", HEIGHT_FIELD="z", ROUTES=TEMPORARY, RESIDUALS=TEMPORARY
+        )
+
+    fit = fitted(0)
+    layers = {"ALIGNMENT": None, "PROFILE": fit["OUTPUT"], "ROUTES": fit["ROUTES"]}
+    page, (route,) = report(OFFSETS=fit["RESIDUALS"], **layers), fit.rows("ROUTES")
+    assert not page.warnings
+    assert page.values("aria-label") == ["Diagrams"]
+    assert {"Profile (m)", "Grade (%)", "Residual (m)", "PVC", "0+600"} <= set(page.texts)
+    assert (page.after("Points used"), page.after("Left out")) == ("65", "1 spike")
+    assert page.after("Height RMS") == report(**layers).after("Height RMS") == f"{route['rms']:.3f} m"
+    assert page.row("V1")[1] == "crest"
+    assert "another fit" in report(OFFSETS=fitted(1)["RESIDUALS"], **layers).warnings[0]
+
+
+def test_several_designed_profiles_have_a_summary_and_a_chart_each(report):
+    page = report(ALIGNMENT=None, PROFILE=profile_layer({"A": CREST, "B": CREST.shifted(6000)}), UNITS=1)
+    assert page.values("aria-label") == ["Diagrams", "Diagrams"]
+    assert page.row("B") == ["B", "", "4265", "1", "4.0", ""]
+    with pytest.raises(QgsProcessingException, match="nothing to report"):
+        report(ALIGNMENT=None)
 
 
 def test_wrong_layers_and_paths_are_named(report, tmp_path):

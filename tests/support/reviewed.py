@@ -2,16 +2,26 @@
 
 from html.parser import HTMLParser
 
+from qgis.core import QgsField
 from roads import ORIGIN, chained_profile
 from running import table_layer
 
 from alignfit.core.geometry.alignment import Alignment
+from alignfit.core.geometry.crossfall import CrossFall, Ramps
+from alignfit.core.tables.crossfall import crossfall_rows
 from alignfit.core.tables.profile import ProfileRows
+from alignfit.processing_provider import compat
 
 ROAD = Alignment.chained(
     ORIGIN, 0.3, [(500, 0, 0), (60, 0, 0.01), (80, 0.01, 0.01), (60, 0.01, 0), (400, 0, 0), (200, -0.002, -0.002)]
 )
 CREST = chained_profile([(600, 0.04, 0.04), (150, 0.04, -0.03), (550, -0.03, -0.03)])
+# ROAD's first curve is banked, and its second keeps the crown.
+BANKED = CrossFall(
+    Ramps.through([(0, -0.025), (540, -0.025), (560, -0.07), (640, -0.07), (660, -0.025), (1300, -0.025)]),
+    Ramps.through([(0, -0.025), (480, -0.025), (560, 0.07), (640, 0.07), (720, -0.025), (1300, -0.025)]),
+)
+CANTED = CrossFall(cant=Ramps.through([(0, 0), (500, 0), (560, 0.09), (640, 0.09), (700, 0), (1300, 0)]), gauge=1.0)
 HOSTILE = [
     "<script>document.title='run'</script>",
     '"><img src=x onerror=alert(1)>',
@@ -61,3 +71,25 @@ class Page(HTMLParser):
 
     def values(self, attribute):
         return [value for name, value in self.attributes if name == attribute]
+
+
+def crossfall_layer(crossfalls):
+    rows = [row.values for name, crossfall in crossfalls.items() for row in crossfall_rows(name, crossfall)]
+    names = "route", "side", "sta_start", "sta_end", "pct_start", "pct_end", "cant_start", "cant_end", "gauge"
+    return table_layer(
+        **{n: [row.get(n) if n in names[:2] or n not in row else float(row[n]) for row in rows] for n in names}
+    )
+
+
+def with_columns(layer, **columns):
+    """The layer with fields set, and added if it lacks them. Each is a function of the feature."""
+    features = list(layer.getFeatures())
+    for name, value_of in columns.items():
+        values = [value_of(feature) for feature in features]
+        if name not in layer.fields().names():
+            kind = compat.TEXT if any(isinstance(value, str) for value in values) else compat.REAL
+            layer.dataProvider().addAttributes([QgsField(name, kind)])
+            layer.updateFields()
+        index = layer.fields().indexOf(name)
+        layer.dataProvider().changeAttributeValues({f.id(): {index: value} for f, value in zip(features, values)})
+    return layer
