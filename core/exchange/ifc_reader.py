@@ -71,11 +71,12 @@ class IfcFile:
             texts = [text.text(0) for text in file.all("IFCWELLKNOWNTEXT")]
             self._nested, self._parents = self._related("IFCRELNESTS"), self._related("IFCRELAGGREGATES", 5, 4)
             self._positioned = self._related("IFCRELPOSITIONS")
-        name = crs.text(0) if crs else ""
-        code = None if "[" in name else _EPSG.search(name)
+        # The code belongs in the CRS's name, but one program puts it where the datum's should be.
+        words = [crs.text(index) for index in range(3)] if crs else []
+        codes = [f"EPSG:{code[1]}" for text in words if "[" not in text and (code := _EPSG.search(text))]
         # What the file says of its CRS, best first, and words that may help a person to find it.
-        self.crs_definitions = [f"EPSG:{code[1]}", *texts] if code else [*texts, name] if "[" in name else texts
-        self.crs_name = " ".join(filter(None, (name, crs.text(1)))) if crs else ""
+        self.crs_definitions = [*texts, *(text for text in words[:1] if "[" in text), *codes]
+        self.crs_name = " ".join(filter(None, words[:2]))
         self.unit = self._measures.unit  # metres
 
     @property

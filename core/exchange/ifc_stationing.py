@@ -49,12 +49,16 @@ def read_stationing(
     marks.sort(key=lambda mark: mark.along)
     first = marks[0]
     start = (first.station if first.incoming is None or first.along <= AGREEMENT else first.incoming) - first.along
-    equations, shift = [], 0.0
+    equations: list[StationEquation] = []
+    shift = earlier_shift = 0.0
     for mark in marks:
         internal = start + mark.along
+        at_equation = bool(equations) and internal - equations[-1].internal <= AGREEMENT
+        if at_equation and not mark.post and abs(internal + earlier_shift - mark.station) <= AGREEMENT:
+            continue  # a second referent there, with the station back
         if mark.post or abs(internal + shift - mark.station) > AGREEMENT:
             equations.append(StationEquation(internal, mark.station, mark.post))
-            shift = mark.station - internal
+            shift, earlier_shift = mark.station - internal, shift
     return start, equations
 
 

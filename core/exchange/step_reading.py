@@ -131,7 +131,10 @@ class StepFile:
         while not stated and (statement := _STATEMENT.match(self._data, position, _HEADER_BYTES)):
             keyword = _KEYWORD.match(self._data, position)
             if keyword and keyword[1].upper() == b"FILE_SCHEMA":
-                stated = Entity(self, 0, "", self._attributes(keyword.end(), "The file's FILE_SCHEMA")).text(0)
+                try:
+                    stated = Entity(self, 0, "", self._attributes(keyword.end(), "FILE_SCHEMA")).text(0)
+                except AlignfitError:
+                    raise self._damaged(keyword.end(), "its FILE_SCHEMA cannot be read") from None
             position = statement.end()
         if not stated.upper().startswith(wanted):
             cause = f"The file's schema is {stated[:40]}" if stated else "The file does not state its schema"

@@ -19,6 +19,7 @@ from exchanged import (
     kinked_plan,
     looping_plan,
     route_of,
+    save,
     tilt_difference,
     track_of,
     with_posts,
@@ -208,6 +209,29 @@ def test_a_child_alignment_borrows_its_parents_plan_and_stations(read):
     child += f"#9002=IFCRELNESTS('',$,$,$,#9000,({vertical}));"
     routes = {route.name: route for route in read(text.replace("DATA;", "DATA;" + child))[0]}
     assert routes["kerb"].plan.start_station == START and difference(route_of(), routes["kerb"]) < 1e-6
+
+
+def test_referents_that_only_mark_stations_make_no_equations(read):
+    lines = []
+    for n, (along, station) in enumerate([(60, 900), (20, 120), (60, 160), (80, 920.004)], 50):
+        lines.append(f"#{n}0=IFCREFERENT('',$,$,$,$,#{n}1,$,.STATION.);#{n}1=IFCLINEARPLACEMENT($,#{n}2,$);")
+        lines.append(f"#{n}2=IFCAXIS2PLACEMENTLINEAR(#{n}3,$,$);#{n}7=IFCRELNESTS('',$,$,$,#4,(#{n}0));")
+        lines.append(f"#{n}3=IFCPOINTBYDISTANCEEXPRESSION(IFCLENGTHMEASURE({along}),$,$,$,$);")
+        lines.append(f"#{n}4=IFCPROPERTYSINGLEVALUE('Station',$,IFCLENGTHMEASURE({station}),$);")
+        lines.append(
+            f"#{n}5=IFCPROPERTYSET('',$,'',$,(#{n}4));#{n}6=IFCRELDEFINESBYPROPERTIES('',$,$,$,(#{n}0),#{n}5);"
+        )
+    (route,), _ = read(model(("0.,0.", EAST), more="".join(lines)))
+    assert (route.plan.start_station, route.plan.equations) == (100, ((160, 900),))
+
+
+def test_a_rigid_operation_and_a_code_in_the_datums_place(tmp_path):
+    more = conversion("1.").replace("'EPSG:32632',$,$", "'UTM 32N',$,'EPSG:32632'")
+    more = re.sub(
+        r"IFCMAPCONVERSION.*?;", "IFCRIGIDOPERATION(#29,#31,IFCLENGTHMEASURE(7.),IFCLENGTHMEASURE(8.),$);", more
+    )
+    file = IfcFile(save(tmp_path / "a.ifc", [model(("0.,0.", EAST), more=more)]))
+    assert file.crs_definitions == ["EPSG:32632"] and file.routes()[0].plan.elements[0].start == 7 + 8j
 
 
 PLAIN = model(("0.,0.", EAST))
