@@ -23,7 +23,7 @@ STEPS = {
         {"ALIGNMENT": ("fit", "OUTPUT"), "OFFSETS": ("fit", "OFFSETS"), "ROUTES": ("fit", "ROUTES")},
     ),
 }
-FIXED = {"fit": {"ID_FIELD": "route"}, "report": {"TITLE": "Least consistent bends"}}
+FIXED = {"fit": {"ID_FIELD": "route"}, "report": {"TITLE": "Design consistency"}}
 # All are required. An optional one that a user left out would be kept from the later steps too.
 OUTPUTS = {"fit": "OUTPUT", "screen": "CONSISTENCY", "report": "OUTPUT"}
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import Callable
@@ -39,7 +40,12 @@ def network_consistency(
         return [*parts, tag("p", "No bend is rated fair or poor."), _caveat(roads[0])]
     measured, crashed = any(subjects[n].measures for n, _ in worst), any(subject.crashes for subject in roads)
     rows = [
-        [rank, link(n), *_place(subjects[n], speed, measured, figures), *_verdict(subjects[n], speed, crashed, figures)]
+        [
+            rank,
+            joined(link(n), _poor_fit(subjects[n])),
+            *_place(subjects[n], speed, measured, figures),
+            *_verdict(subjects[n], speed, crashed, figures),
+        ]
         for rank, (n, speed) in enumerate(worst, 1)
     ]
     headings = ["Rank", "Route", *_place_headings(measured), *_verdict_headings(crashed, figures)]
@@ -65,6 +71,10 @@ def route_consistency(subject: Subject, figures: Figures) -> list[Markup]:
     return [tag("h3", "Consistency"), _totals([subject]), listed, *_notes(subject.speeds), _caveat(subject)]
 
 
+def _poor_fit(subject: Subject) -> Markup | None:
+    return tag("b", " (poor fit)") if subject.summary.get("status") == "poor" else None
+
+
 def _totals(roads: Sequence[Subject]) -> Markup:
     ratings = Counter(speed.rating for subject in roads for speed in subject.speeds)
     crashes = sum(sum(subject.crashes) for subject in roads) if any(subject.crashes for subject in roads) else None
@@ -78,7 +88,7 @@ def _totals(roads: Sequence[Subject]) -> Markup:
 
 
 def _place_headings(measured: bool) -> list[str]:
-    return ["Curve", "Start", *["Start measure"] * measured, "Least radius"]
+    return ["Curve", "Start", *["Start measure"] * measured, "Least radius", "Deflection (°)"]
 
 
 def _place(subject: Subject, speed: BendSpeed, measured: bool, figures: Figures) -> list[object]:
@@ -88,6 +98,7 @@ def _place(subject: Subject, speed: BendSpeed, measured: bool, figures: Figures)
         figures.station(start, 0, subject.equations),
         *[number(subject.measures.at(start), 3)] * measured,
         tag("span", figures.length(radius, 0), class_="loose" if speed.radius_sd > LOOSE_RADIUS * radius else None),
+        number(abs(math.degrees(speed.bend.deflection)), 0),
     ]
 
 

@@ -26,7 +26,8 @@ def equation_table(equations: Sequence[StationEquation], figures: Figures) -> Ma
 def curve_table(subject: Subject, alignment: Alignment, figures: Figures) -> Markup:
     if not subject.bends:
         return tag("p", "None: the route is straight.")
-    rows, equations = [], alignment.equations
+    rows: list[dict[str, object]] = []
+    equations = alignment.equations
     for bend, (values, _) in zip(subject.bends, PlanRows(subject.name, alignment).curves()):
         mine = range(bend.first, bend.first + len(bend.elements))
         arcs = [n for n in mine if alignment.elements[n].kind is Kind.CURVE]

@@ -79,7 +79,7 @@ class BendSpeed:
     @property
     def doubtful(self) -> bool | None:
         """Whether the uncertainty of this radius, or of a neighbour's, could change the rating."""
-        return self.rating and any(rating_of(drop) is not self.rating for drop in self.drop_interval)
+        return any(rating_of(drop) is not self.rating for drop in self.drop_interval) if self.rating else None
 
     def _greater(self, name: str) -> float:
         return float(np.fmax(getattr(self.forward, name), getattr(self.backward, name)))

@@ -40,5 +40,5 @@ def test_ways_become_a_ranked_map_and_report(run, tmp_path):
     page = Page(Path(results["report:OUTPUT"]).read_text(encoding="utf-8"))
     for row in bends[:3]:
         listed = page.row(str(row["rank"]))
-        assert (listed[1], listed[2], listed[6]) == (row["route"], f"C{row['curve']}", f"{row['v85_drop']:.1f}")
+        assert (listed[1], listed[2], listed[7]) == (row["route"], f"C{row['curve']}", f"{row['v85_drop']:.1f}")
     assert "Slew (m)" in page.texts

@@ -96,6 +96,7 @@ def test_a_network_opens_with_the_routes_that_need_a_look(report):
     assert page.values("id") == ["route-2", "route-3"]
     assert set(page.values("href")) == {"#route-2", "#route-3"}
     assert page.row("good")[1] == "ok"
+    assert {"bad (poor fit)", "far"} <= {row[1] for row in page.rows if len(row) == 11}
 
 
 @pytest.mark.parametrize(("reason", "concerned"), [("spike", True), ("repeat", False)])
@@ -171,7 +172,7 @@ def test_a_road_has_its_speed_profile_and_ratings_and_a_railway_has_none(report)
     page = report(CRASHES=point_layer(ROAD.point([590, 610]), "EPSG:32632"))
     assert {"V85 (km/h)", "−26"} <= set(page.texts)
     assert {"trace forward-line", "trace backward-line", "band poor"} <= set(page.values("class"))
-    assert page.rows[-2] == ["C1", "0+500", "100", "102", "102", "76", "26.2", "both", "poor", "2.21", "2"]
+    assert page.rows[-2] == ["C1", "0+500", "100", "80", "102", "102", "76", "26.2", "both", "poor", "2.21", "2"]
     assert "47" in report(SPEED_UNITS=1).rows[-2]
     assert "60" in report(V85="100 - 4000 / radius").rows[-2]
     assert "V85" not in report(MODE=1).html
@@ -185,8 +186,8 @@ def test_a_network_opens_with_its_worst_bends(report):
 
     page = report({"good": bend(400), "fair": bend(150), "poor": bend(25)}, MAX_ROUTES=1)
     assert page.texts.index("Least consistent bends") < page.texts.index("Routes that need a look")
-    assert page.row("1") == ["1", "poor", "C1", "0+900", "25", "27", "74.9", "forward", "poor", "14.88"]
-    assert [row[1] for row in page.rows if len(row) == 10 and row[0].isdigit()] == ["poor", "fair"]
+    assert page.row("1") == ["1", "poor", "C1", "0+900", "25", "138", "27", "74.9", "forward", "poor", "14.88"]
+    assert [row[1] for row in page.rows if len(row) == 11 and row[0].isdigit()] == ["poor", "fair"]
     assert {"#1", "#2"} <= set(page.texts)
     assert page.values("id") == ["route-3"]
 
