@@ -6,7 +6,7 @@ import math
 import string
 import uuid
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
 from ..geometry.alignment import Alignment
@@ -17,7 +17,7 @@ from ..survey.stakes import stake_text
 from ..tables.schema import Units
 from .clothoids import is_far_from_inflection
 from .ifc_segments import Segment, SegmentWriter
-from .route import NO_LENGTH, Grid, Header, Route, clipped
+from .route import NO_LENGTH, Grid, Header, Route, clipped, gaps_in_cant
 from .step import DERIVED, Entities, Token, enum, typed
 
 _GUID_DIGITS = string.digits + string.ascii_uppercase + string.ascii_lowercase + "_$"
@@ -70,7 +70,7 @@ def ifc_lines(routes: Iterable[Route], header: Header, origin: complex = 0j) -> 
     yield "END-ISO-10303-21;"
 
 
-def limits_met(routes: Iterable[Route]) -> dict[str, list[str]]:
+def limits_met(routes: Sequence[Route]) -> dict[str, list[str]]:
     """What IFC cannot say as Alignfit does, with the names of the routes that it touches."""
     met = defaultdict(list)
     for route in routes:
@@ -88,7 +88,7 @@ def limits_met(routes: Iterable[Route]) -> dict[str, list[str]]:
             and max(plan.start_station - profile.start_station, profile.end_station - plan.end_station) > _OVERRUN
         ):
             met[_OVERRUN_LIMIT].append(name)
-    return dict(met)
+    return dict(met) | gaps_in_cant(routes)
 
 
 class _Model:

@@ -17,6 +17,7 @@ from ..geometry.stationing import StationEquation
 from ..geometry.transitions import Family
 from ..tables.schema import Units
 from .landxml_crossfall import INCH, MILLIMETRE, PIECES_FEATURE, PIVOTS, STATION_TAGS
+from .landxml_values import ROUNDING
 from .route import NO_LENGTH, Header, Route, UniqueNames
 from .superelevation import superelevations
 from .vertical_forms import circle_radius, file_pvis, grades_at
@@ -114,7 +115,7 @@ class _AlignmentWriter:
     def _equations(self, plan: Alignment) -> Iterator[str]:
         """Posts are written as Inframodel's if the stations run on through them, and otherwise as Sweden's."""
         run_on = all(
-            e.post and max(abs(e.ahead - e.internal), abs(e.ahead - e.post.station)) < NO_LENGTH for e in plan.equations
+            e.post and max(abs(e.ahead - e.internal), abs(e.ahead - e.post.station)) <= ROUNDING for e in plan.equations
         )
         before = StationEquation(0.0, 0.0)
         for equation in plan.equations:

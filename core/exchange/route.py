@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
@@ -11,6 +12,7 @@ from ..geometry.profile import Form, Profile
 from ..tables.schema import Units
 
 NO_LENGTH = 1e-6  # m: anything shorter is rounding, and has no direction
+_CANT_GAP = 0.01  # m: a shorter one is only the rounding of stations
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,16 @@ def clipped(profile: Profile, start: float, end: float) -> Profile | None:
             )
         )
     return Profile(tuple(kept)) if kept else None
+
+
+def gaps_in_cant(routes: Iterable[Route]) -> dict[str, list[str]]:
+    """The limit that LandXML and IFC share, with the names of the routes that it touches."""
+    names = []
+    for route in routes:
+        pieces = route.crossfall.cant.pieces if route.crossfall else ()
+        if any(after.start_station - piece.end_station > _CANT_GAP for piece, after in zip(pieces, pieces[1:])):
+            names.append(route.name)
+    return {"The format has no gaps in cant, so a straight ramp was written across those of": names} if names else {}
 
 
 class UniqueNames:

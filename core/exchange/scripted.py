@@ -13,7 +13,7 @@ from . import ifc_writer, opendrive_writer
 from .export import IFC, LANDXML, OPENDRIVE, Placed, feet_of, on_one_grid, save
 from .landxml_values import same_but_for_the_foot
 from .landxml_writer import landxml_lines
-from .route import Header
+from .route import Header, gaps_in_cant
 
 _FORMATS = {".xml": LANDXML, ".landxml": LANDXML, ".ifc": IFC, ".xodr": OPENDRIVE}
 
@@ -51,6 +51,7 @@ def write_file(
         limits |= ifc_writer.limits_met(routes)
         save(path, ifc_writer.ifc_lines(routes, header))
     else:
+        limits |= gaps_in_cant(routes)
         save(path, landxml_lines(routes, header))
     for note in [*notes, *(f"{limit}: {', '.join(map(repr, names))}." for limit, names in limits.items() if names)]:
         warnings.warn(note, stacklevel=3)

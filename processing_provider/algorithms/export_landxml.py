@@ -6,9 +6,9 @@ from collections.abc import Iterable
 
 from ...core.exchange.export import LANDXML
 from ...core.exchange.landxml_writer import landxml_lines
-from ...core.exchange.route import Header, Route
+from ...core.exchange.route import Header, Route, gaps_in_cant
 from ..job import Job
-from ..writing.exporting import Export, counted
+from ..writing.exporting import Export, counted, warn_of
 
 
 class ExportLandXml(Export):
@@ -28,4 +28,5 @@ class ExportLandXml(Export):
     FORMAT = LANDXML
 
     def lines(self, job: Job, routes: list[Route], header: Header) -> Iterable[str]:
+        warn_of(job, gaps_in_cant(routes))
         return landxml_lines(counted(job, routes), header)

@@ -95,6 +95,15 @@ def test_a_roads_cross_fall_goes_to_the_formats_that_hold_it(run, imported, tmp_
     assert min(float(roll.get("a")) for roll in file.iter("superelevation")) == pytest.approx(-np.arctan(0.06))
 
 
+@pytest.mark.parametrize(("kind", "name", "reader"), [("landxml", "a.xml", LandXmlFile), ("ifc", "a.ifc", IfcFile)])
+def test_a_gap_in_the_cant_is_bridged_and_named(run, tmp_path, kind, name, reader):
+    plan = element_layer({"a": Alignment.chained(ORIGIN, 0.0, [(100, 0.002, 0.002)])})
+    typed = table_layer(route=["a", "a"], sta_start=[0, 60], sta_end=[40, 100], cant_start=[50, 70])
+    warnings = run(f"export{kind}", ALIGNMENT=plan, CROSSFALL=typed, OUTPUT=tmp_path / name).log.warnings
+    assert "no gaps in cant" in warnings[-1]
+    assert reader(tmp_path / name).routes()[0].crossfall.cant.value([20, 50, 80]) == pytest.approx([0.05, 0.06, 0.07])
+
+
 def test_a_mirrored_grid_keeps_the_high_rail_outside(run, imported, tmp_path):
     plan = Alignment.chained(1_050_000 + 740_000j, 0.0, [(900, -0.002, -0.002)])  # a left turn on the ground
     layers = imported(Route("x", plan, None, track_of().mirrored().clipped(40, 150)), CRS="EPSG:5513")
