@@ -14,6 +14,7 @@ from qgis.core import (
     QgsProcessingParameterCrs,
     QgsProcessingParameterEnum,
     QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFileDestination,
     QgsProcessingParameterNumber,
 )
 from qgis.PyQt.QtCore import QCoreApplication
@@ -21,10 +22,14 @@ from qgis.PyQt.QtGui import QIcon
 
 from ..core.blas import one_blas_thread
 from ..core.errors import AlignfitError, Cancelled
+from ..core.tables.plan import ELEMENTS
 from ..core.tables.schema import Geometry, Table
 from . import compat
+from .dialog import dialog_for
+from .help_pages import help_url
 from .job import TRANSITIONS, Job
 from .reading import text_files
+from .writing.package import FILE_FILTER
 from .writing.styles import Style
 
 ICON = Path(__file__).parent.parent / "icon.svg"
@@ -117,17 +122,36 @@ class Algorithm(QgsProcessingAlgorithm):
     def add_table(
         self, name: str, table: Table, optional: bool = False, by_default: bool = True, style: Style | None = None
     ) -> None:
-        """An output layer. `by_default` is whether the dialog ticks it; `style` dresses it when it is loaded."""
+        """An output layer. `by_default` is whether the dialog ticks it; `style` dresses it when it is loaded.
+
+        An algorithm that yields elements gets PACKAGE too, with which they need no destination of their own.
+        """
+        if table is ELEMENTS:
+            optional = True
+            self.add(
+                QgsProcessingParameterFileDestination(
+                    "PACKAGE", "Keep in one GeoPackage", FILE_FILTER, None, True, False
+                ),
+                "Holds every layer with its style, and opens ready to correct in any project. It replaces an "
+                "earlier fit in the file, and keeps other tables.",
+            )
         self.tables[name], self.styles[name] = table, style
         sink = QgsProcessingParameterFeatureSink(
             name, table.title, _SINK_TYPES[table.geometry], optional=optional, createByDefault=by_default
         )
         self.add(sink, f"One row per {table.row}.")
 
+    def takes_observations(self) -> bool:
+        """Whether INPUT should be what was measured or drawn, and not an earlier result."""
+        return self.GROUP in (Group.FIT, Group.PREPARE)
+
     def initAlgorithm(self, configuration: Any = None) -> None:
         self.define()
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> Any:
+        outputs = [each.name() for each in self.destinationParameterDefinitions()]
+        if "PACKAGE" in outputs and not any(compat.plain(parameters.get(name)) for name in outputs):
+            return False, tr("Nothing would be written. Give OUTPUT, or PACKAGE to keep every layer in one file.")
         accepted, _stand_ins = text_files.with_text_files_accepted(self, parameters, context)
         return super().checkParameterValues(accepted, context)
 
@@ -136,8 +160,9 @@ class Algorithm(QgsProcessingAlgorithm):
         try:
             with one_blas_thread():
                 self.execute(job)
+            job.finish()
         except Cancelled:
-            job.warn("Cancelled: the outputs are incomplete.")
+            job.warn("Cancelled: the outputs are incomplete." + " No package was written." * job.given("PACKAGE"))
         except AlignfitError as error:
             raise QgsProcessingException(str(error)) from None
         finally:
@@ -146,6 +171,12 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def createInstance(self) -> Algorithm:
         return type(self)()
+
+    def createCustomParametersWidget(self, parent: Any = None) -> Any:
+        return dialog_for(self, parent)
+
+    def helpUrl(self) -> str:
+        return help_url(self.ID)
 
     def name(self) -> str:
         return self.ID

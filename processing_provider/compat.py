@@ -26,6 +26,7 @@ TEXT, INTEGER, REAL, BOOLEAN, BINARY, *NESTED = (getattr(_TYPES, name) for name 
 RENAMED_GETTERS = {"Fields": "Strings"} if Qgis.QGIS_VERSION_INT >= 33200 else {}
 
 ADVANCED = QgsProcessingParameterDefinition.Flag.FlagAdvanced
+OPTIONAL = QgsProcessingParameterDefinition.Flag.FlagOptional
 SKIP_VALIDITY_CHECKS = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
 REGENERATE_PRIMARY_KEY = QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
 FAST_INSERT = QgsFeatureSink.Flag.FastInsert

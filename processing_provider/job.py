@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 import math
-import os
-import uuid
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 from qgis.core import (
@@ -18,20 +15,20 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingOutputLayerDefinition,
-    QgsProperty,
     QgsWkbTypes,
 )
 
 from ..core.errors import AlignfitError, Cancelled
 from ..core.geometry.densify import TOLERANCE
 from ..core.geometry.transitions import Family
-from ..core.observations.crs.projection import Projector
+from ..core.observations.crs.projection import Projector, crs_facts
 from ..core.tables.rendering import Renderer
 from ..core.tables.schema import Geometry, Units
-from . import compat
-from .layers import TableSink, features_of, fields_for, stores_arcs, table_fields
+from . import compat, fit_layers, parameter_units
+from .layers import TableSink, features_of, stores_arcs, table_fields
 from .reading import text_files
-from .writing.styles import RUN_PROPERTY, TABLE_PROPERTY, dress_when_loaded
+from .reading.stand_ins import stand_in
+from .writing.outputs import Outputs
 
 # In the order of the TRANSITION parameter.
 TRANSITIONS = {
@@ -50,7 +47,8 @@ class Job:
         self.feedback = feedback or QgsProcessingFeedback()
         self.results: dict[str, Any] = {}
         self._sinks: list[TableSink] = []
-        self._id = uuid.uuid4().hex
+        self._outputs = Outputs(self)
+        self._looked_at: set[str] = set()
 
     def checkpoint(self) -> None:
         if self.feedback.isCanceled():
@@ -68,10 +66,17 @@ class Job:
     def warn(self, message: str) -> None:
         self.feedback.pushWarning(message)
 
+    def has(self, name: str) -> bool:
+        return self.algorithm.parameterDefinition(name) is not None
+
     def given(self, name: str) -> bool:
+        """Whether a parameter has a value; an output counts if the package will hold it."""
+        return self.typed(name) or self._outputs.packaged(name)
+
+    def typed(self, name: str) -> bool:
         value = compat.plain(self.parameters.get(name))
         if isinstance(value, QgsProcessingOutputLayerDefinition):
-            value = self._destination(name)
+            value = self._outputs.destination(name)
         return value is not None and not (isinstance(value, str) and not value)
 
     def get(self, kind: str, name: str) -> Any:
@@ -106,7 +111,7 @@ class Job:
 
     @cached_property
     def units(self) -> Units:
-        return list(Units)[self.choice("UNITS")] if self._has("UNITS") else Units.METRES
+        return list(Units)[self.choice("UNITS")] if self.has("UNITS") else Units.METRES
 
     @property
     def transition(self) -> Family | None:
@@ -124,6 +129,13 @@ class Job:
         source = text_files.open_source(self.algorithm, self.parameters, name, self.context, self.feedback)
         if source is None and self.given(name):
             raise QgsProcessingException(self.algorithm.invalidSourceError(self.parameters, name))
+        if source is not None and name not in self._looked_at:
+            self._looked_at.add(name)
+            if (layer := stand_in(name, self.parameters.get(name), source, self.context)) is not None:
+                self.info(f"{name} is '{source.sourceName()}', so the same fit's '{layer.name()}' is used.")
+                self.parameters = {**self.parameters, name: layer.id()}
+                source = self.get("Source", name)
+            self._remark_on(name, source)
         return source
 
     def field(self, name: str, source: Any) -> int | None:
@@ -145,12 +157,14 @@ class Job:
     def projector(self, source: Any) -> Projector:
         """The working-CRS rule for a source, with WORK_CRS if the algorithm has it."""
         crs = compat.crs_text(source.sourceCrs())
-        work_crs = self.crs("WORK_CRS") if self._has("WORK_CRS") else ""
+        work_crs = self.crs("WORK_CRS") if self.has("WORK_CRS") else ""
         if not crs:
             unit = "those of the working CRS" if work_crs else f"plane coordinates in {self.units.value}"
             self.warn(f"'{source.sourceName()}' has no CRS, so its coordinates are taken as {unit}.")
         projector = Projector(crs, work_crs, self.units.metres)
         projector.check()
+        if crs and work_crs:
+            self.info(f"Lengths and coordinates are those of the working CRS, {crs_facts(work_crs).name}.")
         return projector
 
     def sink(
@@ -168,78 +182,65 @@ class Job:
         `carried` are the input's fields. `arcs` asks for true arcs if the format stores them: pass
         `frame.native`. `wkb_type` is for rows whose shapes are ready WKB, or to leave geometry out.
         """
-        if not self.given(name):
-            return None
-        table, destination = self.algorithm.tables[name], self._destination(name)
-        self._claim(name, destination)
-        crs = crs or QgsCoordinateReferenceSystem()
+        return self.output(name, crs, carried, arcs, z, m, wkb_type) if self.given(name) else None
+
+    def output(
+        self,
+        name: str = "OUTPUT",
+        crs: QgsCoordinateReferenceSystem | None = None,
+        carried: Iterable[QgsField] = (),
+        arcs: bool = False,
+        z: bool = False,
+        m: bool = False,
+        wkb_type: Any = None,
+    ) -> TableSink:
+        """As `sink`, for an output that is always written. If it may be left out, and is, its rows go nowhere."""
+        if not (self.given(name) or self.algorithm.parameterDefinition(name).flags() & compat.OPTIONAL):
+            raise QgsProcessingException(self.algorithm.invalidSinkError(self.parameters, name))
+        table, destination = self.algorithm.tables[name], self._outputs.destination(name)
         arcs = arcs and table.geometry is Geometry.LINE and stores_arcs(destination)
-        tolerance = (self.length("DENSIFY") if self._has("DENSIFY") else None) or TOLERANCE
+        tolerance = (self.length("DENSIFY") if self.has("DENSIFY") else None) or TOLERANCE
         renderer = Renderer(table, self.units, arcs, max(tolerance, _FINEST_TOLERANCE), z, m)
         fields = table_fields(table, carried, destination)
-        sink, self.results[name] = self.algorithm.parameterAsSink(
-            self.parameters,
-            name,
-            self.context,
-            fields_for(destination, fields),
-            QgsWkbTypes.Type(renderer.wkb_type) if wkb_type is None else wkb_type,
-            crs,
-            compat.REGENERATE_PRIMARY_KEY,
-        )
-        if sink is None:
-            raise QgsProcessingException(self.algorithm.invalidSinkError(self.parameters, name))
-        if temporary := self.context.temporaryLayerStore().mapLayer(self.results[name]):
-            temporary.setCrs(crs)  # QGIS 3.22 labels one with no CRS as EPSG:4326
-            for index, field in enumerate(fields):
-                temporary.setFieldAlias(index, field.alias())
-        properties = {TABLE_PROPERTY: name, RUN_PROPERTY: self._id}
-        dress_when_loaded(self.context, self.results[name], table, self.algorithm.styles[name], properties)
-        self._sinks.append(TableSink(sink, fields, renderer, self.results[name], self.warn))
+        wkb_type = QgsWkbTypes.Type(renderer.wkb_type) if wkb_type is None else wkb_type
+        sinks = self._outputs.open(name, fields, wkb_type, crs or QgsCoordinateReferenceSystem())
+        self._sinks.append(TableSink(sinks, fields, renderer, self.results.get(name, ""), self.warn))
         return self._sinks[-1]
 
-    def output(self, name: str = "OUTPUT", *arguments: Any, **options: Any) -> TableSink:
-        """As `sink`, for an output that is required."""
-        sink = self.sink(name, *arguments, **options)
-        if sink is None:
-            raise QgsProcessingException(self.algorithm.invalidSinkError(self.parameters, name))
-        return sink
-
     def keep_off_the_map(self, name: str) -> bool:
-        """Do not load an empty output that the dialog made by default. Returns whether it was such a one."""
-        loading = self.context.layersToLoadOnCompletion()
-        if self.results.get(name) not in loading or not self.context.temporaryLayerStore().mapLayer(self.results[name]):
-            return False
-        del loading[self.results[name]]
-        self.context.setLayersToLoadOnCompletion(loading)
-        return True
+        """Do not load an empty output that was made by default. Returns whether it was such a one."""
+        return self._outputs.keep_off_the_map(name)
+
+    def finish(self) -> None:
+        """After a whole run. Only this writes the package."""
+        self._close_sinks()
+        self._outputs.finish()
 
     def close(self) -> None:
+        try:
+            self._close_sinks()
+        finally:
+            self._outputs.discard_drafts()
+
+    def _close_sinks(self) -> None:
         while self._sinks:
             self._sinks.pop().close()
 
-    def _claim(self, name: str, destination: str) -> None:
-        """A file is deleted when it is opened for writing, so it must not be an input or another output."""
-        if not os.path.isfile(destination):
-            return
-        others = {other: self.results[other] for other in self.algorithm.tables if other in self.results}
-        for definition in self.algorithm.parameterDefinitions():
-            if definition.type() == "source" and (layer := self.get("VectorLayer", definition.name())):
-                others[definition.name()] = layer.source()
-        for other, place in others.items():
-            path = place.partition("|")[0]
-            if os.path.isfile(path) and os.path.samefile(path, destination):
-                raise AlignfitError(
-                    f"{name} would overwrite {other}: both are {destination}. Give each its own file, or name a layer "
-                    f"of a GeoPackage: ogr:dbname='{Path(destination).with_suffix('.gpkg')}' table=\"{name}\" (geom)"
+    def _remark_on(self, name: str, source: Any) -> None:
+        """On what is allowed, but seldom meant."""
+        if name == "INPUT" and self.algorithm.takes_observations() and fit_layers.is_exact(source):
+            self.warn(
+                f"'{source.sourceName()}' is Alignfit's own output. It has none of the error of the data that it was "
+                "fitted to, so a fit of it will seem far surer than it is. Choose the original lines or points."
+            )
+        # An optional UNITS, as the exports have, follows the layer when it is left empty.
+        if name in ("INPUT", "ALIGNMENT", "PROFILE") and self.has("UNITS"):
+            follows = self.algorithm.parameterDefinition("UNITS").flags() & compat.OPTIONAL and not self.given("UNITS")
+            stored = fit_layers.units_of(source)
+            own = stored or parameter_units.units_of_crs(compat.crs_text(source.sourceCrs()))
+            if own and not follows and own is not self.units:
+                words = parameter_units.NAMES
+                (self.warn if stored and not self.given("UNITS") else self.info)(
+                    f"'{source.sourceName()}' is in {words[own]}, but this run's lengths are in {words[self.units]}. "
+                    "UNITS changes that."
                 )
-
-    def _has(self, name: str) -> bool:
-        return self.algorithm.parameterDefinition(name) is not None
-
-    def _destination(self, name: str) -> str:
-        value = self.parameters[name]
-        if isinstance(value, QgsProcessingOutputLayerDefinition):
-            value = value.sink
-        if isinstance(value, QgsProperty):
-            value = value.valueAsString(self.context.expressionContext())[0]
-        return str(value or "")

@@ -120,9 +120,9 @@ class TableSink:
     """An open output. Get one from `Job.sink`."""
 
     def __init__(
-        self, sink: Any, fields: QgsFields, renderer: Renderer, destination: str, warn: Callable[[str], None]
+        self, sinks: list[Any], fields: QgsFields, renderer: Renderer, destination: str, warn: Callable[[str], None]
     ) -> None:
-        self._sink, self._fields, self._warn = sink, fields, warn
+        self._sinks, self._fields, self._warn = sinks, fields, warn
         self.renderer = renderer
         self._waiting: list[QgsFeature] = []
         texts = [index for index, field in enumerate(renderer.table.fields) if field.type is Type.TEXT]
@@ -145,17 +145,18 @@ class TableSink:
 
     def close(self) -> None:
         self._flush()
-        if not self._sink.flushBuffer():
-            self._fail()
-        self._sink = None  # a file is complete only once its writer is deleted
+        while self._sinks:  # a file is complete only once its writer is deleted
+            if not (sink := self._sinks.pop()).flushBuffer():
+                self._fail(sink)
 
     def _flush(self) -> None:
         features, self._waiting = self._waiting, []
-        if features and not self._sink.addFeatures(features, compat.FAST_INSERT):
-            self._fail()
+        for sink in self._sinks if features else ():
+            if not sink.addFeatures(features, compat.FAST_INSERT):
+                self._fail(sink)
 
-    def _fail(self) -> None:
-        cause = self._sink.lastError() or "the format refused a row"
+    def _fail(self, sink: Any) -> None:
+        cause = sink.lastError() or "the format refused a row"
         raise QgsProcessingException(f"Could not write {self.renderer.table.title}: {cause}. Try a new GeoPackage.")
 
 

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 from qgis.core import QgsProcessingModelAlgorithm
 from qgis.PyQt.QtGui import QIcon
 
 from .base import ICON, tr
+from .dialog import dialog_for
+from .help_pages import help_url
 
 
 class ShippedModel(QgsProcessingModelAlgorithm):
@@ -29,6 +32,12 @@ class ShippedModel(QgsProcessingModelAlgorithm):
 
     def icon(self) -> QIcon:
         return QIcon(str(ICON))
+
+    def helpUrl(self) -> str:
+        return help_url(self.name())
+
+    def createCustomParametersWidget(self, parent: Any = None) -> Any:
+        return dialog_for(self, parent)
 
     def createInstance(self) -> ShippedModel:
         return ShippedModel(self._path)

@@ -12,8 +12,8 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QAction, QPushButton
 
+from ..processing_provider.fit_layers import layers_of
 from .connections import Connections
-from .fit_layers import layers_of
 from .panel import Panel
 
 _TITLE = "Alignfit inspector"

@@ -24,11 +24,12 @@ from qgis.PyQt.QtWidgets import (
 from ..core.editing.corrections import EditableFit
 from ..core.errors import AlignfitError
 from ..core.network.corrected import corrected, editable
+from ..processing_provider.fit_layers import layers_of
 from . import sheets
 from .connections import Connections
 from .correction_bar import Correction, CorrectionBar, heading
-from .fit_layers import Rows, layers_of, route_names
 from .history import History, Step
+from .route_rows import Rows, route_names
 from .route_view import RouteView
 from .selection import Selection
 from .stored_route import read_route

@@ -23,8 +23,9 @@ from ..core.observations.scatter import FINEST
 from ..core.tables.fit import TABLES
 from ..core.tables.profile import rebuild_profile
 from ..core.tables.schema import Units
+from ..processing_provider.fit_layers import candidates
 from ..processing_provider.reading.alignment_layers import StoredAlignment, read_alignments
-from .fit_layers import Rows, candidates, route_request, rows_of
+from .route_rows import Rows, route_request, rows_of
 
 _AGREE = 0.002  # metres, between a layer and the alignment that it was written with
 _STALE = 0.0005  # metres by which a point's station and offset may miss it

@@ -17,7 +17,7 @@ from ..core.tables.rendering import Record, Renderer
 from ..core.tables.schema import Row, Table, Vertices
 from ..processing_provider import compat
 from ..processing_provider.layers import table_fields
-from .fit_layers import Rows
+from .route_rows import Rows
 from .stored_route import StoredRoute
 
 _UNCHANGED = 1e-9  # metres

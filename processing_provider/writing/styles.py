@@ -10,7 +10,7 @@ from qgis.core import (
     QgsLineSymbol,
     QgsMarkerSymbol,
     QgsPalLayerSettings,
-    QgsProcessingLayerPostProcessorInterface,
+    QgsProperty,
     QgsRendererCategory,
     QgsSingleSymbolRenderer,
     QgsTextFormat,
@@ -18,17 +18,24 @@ from qgis.core import (
     QgsVectorLayerSimpleLabeling,
     QgsWkbTypes,
 )
-from qgis.PyQt import sip
 from qgis.PyQt.QtGui import QColor
 
 from ...core.palette import COLOURS, GREEN, GREY, ORANGE, PURPLE, VERMILION
+from ...core.tables.display import LOOSE_RADIUS, WHOLE_RADIUS
 from ...core.tables.schema import Table
+from .field_formats import set_formats
 
 Style = Callable[[QgsVectorLayer], None]
 
-# Custom properties of a loaded output: its parameter's name, and an id that the outputs of one run share.
-TABLE_PROPERTY, RUN_PROPERTY = "alignfit/table", "alignfit/fit"
-_RADIUS_LABEL = """'R ' || round("radius", if("radius" < 100, 1, 0))"""
+_RADIUS = f"""'R ' || round("radius", if("radius" < {WHOLE_RADIUS}, 1, 0))"""
+_LOOSE_RADIUS = """'R ≈ ' || round(round("radius", 1 - floor(log10("radius"))), 2) || '?'"""
+_IS_LOOSE = f'"radius_sd" > {LOOSE_RADIUS} * "radius"'
+# As `stationing.marked`, in hundredths. An expression works without the plugin, and keeps Python out of drawing.
+_STATION = """with_variable('all', to_int(round(abs("station") * 100)), with_variable('digits', if("units" = 'm', 3, 2),
+    if("station" < 0 and @all > 0, '-', '') || (@all // 10 ^ (@digits + 2)) || '+'
+    || lpad(to_int((@all // 100) % 10 ^ @digits), @digits, '0') || '.' || lpad(@all % 100, 2, '0')))"""
+_RADII_PRIORITY = 10  # QGIS's highest
+_OTHERS_PRIORITY = 2
 _OVERRUN = 8.0  # mm that a label may run past each end of its line, or a short curve would have none
 _DETAIL_SCALE = 10000  # points would bury the elements at smaller scales
 _FINE_SCALE = 2500  # likewise for every input point, and for labels that would crowd the radii
@@ -76,7 +83,10 @@ def label_with(layer: QgsVectorLayer, expression: str, smallest_scale: float = 0
     line = settings.lineSettings()
     line.setOverrunDistance(_OVERRUN)
     settings.setLineSettings(line)
-    settings.dist = 1
+    settings.dist, settings.priority = 1, _OTHERS_PRIORITY
+    obstacles = settings.obstacleSettings()
+    obstacles.setIsObstacle(False)
+    settings.setObstacleSettings(obstacles)
     settings.scaleVisibility, settings.minimumScale = bool(smallest_scale), smallest_scale
     layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
     layer.setLabelsEnabled(True)
@@ -89,7 +99,23 @@ def _only_close_up(layer: QgsVectorLayer, scale: float = _DETAIL_SCALE) -> None:
 
 def elements(layer: QgsVectorLayer) -> None:
     colour_by(layer, "type", {kind: COLOURS[kind] for kind in ("tangent", "curve", "spiral")})
-    label_with(layer, _RADIUS_LABEL)
+    # GeoJSON leaves out a field that is NULL in every row.
+    loose = _IS_LOOSE if layer.fields().lookupField("radius_sd") >= 0 else "false"
+    label_with(layer, f"if({loose}, {_LOOSE_RADIUS}, {_RADIUS})")
+    settings = layer.labeling().settings()
+    # Level and beside the curve's middle, since a hairpin is shorter than its label.
+    settings.geometryGenerator = "line_interpolate_point($geometry, length($geometry) / 2)"
+    settings.geometryGeneratorEnabled, settings.geometryGeneratorType = True, QgsWkbTypes.GeometryType.PointGeometry
+    settings.placement, settings.dist = QgsPalLayerSettings.Placement.AroundPoint, 1.5
+    settings.priority = _RADII_PRIORITY
+    rules, key = settings.dataDefinedProperties(), QgsPalLayerSettings.Property
+    rules.setProperty(key.Color, QgsProperty.fromExpression(f"if({loose}, '{GREY}', '#111111')"))
+    rules.setProperty(key.Italic, QgsProperty.fromExpression(f"if({loose}, true, false)"))
+    # Where radii compete for room, the sure and sharp ones get it.
+    rank = f'{_RADII_PRIORITY} - if({loose}, 3, 0) - clamp(0, log10("radius") - 1, 3)'
+    rules.setProperty(key.Priority, QgsProperty.fromExpression(rank))
+    settings.setDataDefinedProperties(rules)
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
 
 
 def curves(layer: QgsVectorLayer) -> None:
@@ -100,12 +126,18 @@ def curves(layer: QgsVectorLayer) -> None:
 
 def key_points(layer: QgsVectorLayer) -> None:
     layer.setRenderer(QgsSingleSymbolRenderer(_symbol(layer, "#222222", 0.9)))
-    label_with(layer, """"label" || ' ' || round("station", 2)""", _FINE_SCALE)
+    station = '"sta_text"' if layer.fields().lookupField("sta_text") >= 0 else _STATION
+    label_with(layer, f"""trim(concat("label", ' ', {station}))""", _FINE_SCALE)
     _only_close_up(layer)
 
 
 def offsets(layer: QgsVectorLayer) -> None:
     colour_by(layer, """if("outlier", 'rejected', 'used')""", {"used": GREY, "rejected": VERMILION}, 0.5)
+    _only_close_up(layer, _FINE_SCALE)
+
+
+def headings(layer: QgsVectorLayer) -> None:
+    layer.setRenderer(QgsSingleSymbolRenderer(_symbol(layer, GREY, 0.5)))
     _only_close_up(layer, _FINE_SCALE)
 
 
@@ -115,35 +147,11 @@ def routes(layer: QgsVectorLayer) -> None:
 
 
 def dress(layer: QgsVectorLayer, table: Table, style: Style | None) -> None:
-    """Set the aliases, which most formats do not store, and the style."""
+    """Set the aliases, which most formats do not store, the fields' formats and the style."""
     for field in table.fields:
         if (index := layer.fields().lookupField(field.name)) >= 0:
             layer.setFieldAlias(index, field.alias)
+    set_formats(layer, table)
     if style and layer.isSpatial():
         style(layer)
         layer.triggerRepaint()
-
-
-class _Dresser(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, table: Table, style: Style | None, properties: Mapping[str, str]) -> None:
-        super().__init__()
-        self.table, self.style, self.properties = table, style, properties
-
-    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        if isinstance(layer, QgsVectorLayer):
-            dress(layer, self.table, self.style)
-            for key, value in self.properties.items():
-                layer.setCustomProperty(key, value)
-
-
-# QGIS keeps no reference to the Python half of a post-processor, which would be collected before it ran.
-_dressers: list[_Dresser] = []
-
-
-def dress_when_loaded(
-    context: Any, destination: str, table: Table, style: Style | None, properties: Mapping[str, str]
-) -> None:
-    if context.willLoadLayerOnCompletion(destination):
-        dresser = _Dresser(table, style, properties)
-        _dressers[:] = [*(waiting for waiting in _dressers if not sip.isdeleted(waiting)), dresser]
-        context.layerToLoadOnCompletionDetails(destination).setPostProcessor(dresser)

@@ -12,7 +12,7 @@ from qgis.PyQt.QtCore import QEvent, QPoint, QPointF, Qt
 from qgis.PyQt.QtGui import QMouseEvent, QWheelEvent
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication
-from running import TEMPORARY, rows
+from running import TEMPORARY, load, rows
 
 from alignfit.core.tables.fit import TABLES
 from alignfit.ui.inspector import Inspector
@@ -47,17 +47,9 @@ class Desktop:
         self.iface.close()
 
     def fit(self, layer, outputs=tuple(TABLES), **parameters):
-        """As the toolbox does it. Gives the loaded layers by output."""
-        import processing
-
-        project = QgsProject.instance()
-        known = set(project.mapLayers())
-        processing.runAndLoadResults(
-            "alignfit:fitalignment", {"INPUT": layer, **dict.fromkeys(outputs, TEMPORARY), **parameters}
-        )
+        loaded = load("fitalignment", INPUT=layer, **dict.fromkeys(outputs, TEMPORARY) | parameters)
         settle()
-        loaded = [layer for key, layer in project.mapLayers().items() if key not in known]
-        return {layer.customProperty("alignfit/table"): layer for layer in loaded}
+        return loaded
 
     @property
     def status(self):

@@ -12,6 +12,7 @@ from qgis.core import (
     QgsGeometry,
     QgsProcessingFeedback,
     QgsProcessingParameterFeatureSink,
+    QgsProject,
     QgsVectorLayer,
 )
 
@@ -57,6 +58,17 @@ def run(algorithm, feedback=None, **parameters):
         if isinstance(value, str) and isinstance(definition(key), QgsProcessingParameterFeatureSink):
             results[key] = QgsVectorLayer(value, key)
     return results
+
+
+def load(algorithm, feedback=None, **parameters):
+    """As the toolbox runs it. Gives the layers that came into the project, by output."""
+    import processing
+
+    project = QgsProject.instance()
+    known = set(project.mapLayers())
+    processing.runAndLoadResults(f"alignfit:{algorithm}", parameters, feedback=feedback or Log())
+    loaded = [layer for key, layer in project.mapLayers().items() if key not in known]
+    return {layer.customProperty("alignfit/table"): layer for layer in loaded}
 
 
 def rows(layer):

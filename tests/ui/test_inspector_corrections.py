@@ -15,7 +15,7 @@ from alignfit.core.geometry.bends import bends, key_points
 from alignfit.core.tables.fit import TABLES
 from alignfit.processing_provider.profile_layers import read_profiles
 from alignfit.processing_provider.reading.alignment_layers import read_alignments
-from alignfit.ui.fit_layers import rows_of
+from alignfit.ui.route_rows import rows_of
 
 CRS = "EPSG:32632"
 # Curves about stations 250, 590, 930, 1220 and 1480; only the second has spirals.
