@@ -6,6 +6,7 @@ The names in `__all__` are the whole public API, and later releases keep them wo
 from __future__ import annotations
 
 import math
+import os
 from collections import deque
 from collections.abc import ItemsView, Iterator, Sequence, Sized
 from concurrent.futures import Executor
@@ -16,8 +17,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import __version__
 from .core.blas import one_blas_thread
 from .core.errors import AlignfitError, carry_on
+from .core.exchange import route as _exchanged
+from .core.exchange.export import Placed
+from .core.exchange.opendrive_writer import Lanes
+from .core.exchange.scripted import write_file
 from .core.fitting.profile import HeightFit, Heights, fit_heights
 from .core.fitting.wireframe.fit import parse_layout
 from .core.geometry.alignment import Alignment
@@ -30,7 +36,7 @@ from .core.network.names import RouteNames
 from .core.network.roads import Origin, Part, Road, Route, Settings
 from .core.network.views import Shown, Views
 from .core.observations import geo_objects
-from .core.observations.crs.projection import Projector, crs_facts
+from .core.observations.crs.projection import Frame, Projector, crs_facts
 
 __all__ = [
     "AlignfitError",
@@ -41,6 +47,7 @@ __all__ = [
     "Network",
     "Profile",
     "VerticalElement",
+    "export",
     "fit_alignment",
     "fit_network",
     "fit_profile",
@@ -213,6 +220,28 @@ def fit_profile(
     if isinstance(fit, AlignfitError):
         raise fit
     return fit
+
+
+def export(
+    routes: Any,
+    path: str | os.PathLike[str],
+    crs: Any = None,
+    *,
+    units: str | None = None,
+    lanes: int = 1,
+    lane_width: float = 3.5,
+    keep_left: bool = False,
+) -> None:
+    """Write a Fit or an Alignment, or several, as LandXML (.xml), IFC 4.3 (.ifc) or OpenDRIVE (.xodr)."""
+    if isinstance(routes, (Fit, Alignment)):
+        routes = [routes]
+    placed = [
+        Placed(_exchanged.Route(each.name, each.alignment, each.profile), each._route.frame)
+        if isinstance(each, Fit)
+        else Placed(_exchanged.Route(str(number), each), Frame())
+        for number, each in enumerate(routes.fits if isinstance(routes, Network) and routes._keep else routes, 1)
+    ]
+    write_file(placed, path, _crs_text(crs), units, Lanes(lanes, lane_width, keep_left), __version__)
 
 
 def _own_crs(roads: Any, crs: Any) -> Any:
