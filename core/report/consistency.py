@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Callable
 
-from ..screening.consistency import BendSpeed, Rating, rating_of, worst_first
+from ..screening.consistency import FAIR_DROP, GOOD_DROP, BendSpeed, Rating, rating_of, worst_first
 from ..screening.crashes import modification_factor
 from ..tables.display import LOOSE_RADIUS
 from .figures import Figures, counted, number
@@ -37,7 +37,7 @@ def network_consistency(
         return []
     parts = [tag("h2", "Least consistent bends"), _totals(roads)]
     if not worst:
-        return [*parts, tag("p", "No bend is rated fair or poor."), _caveat(roads[0])]
+        return [*parts, tag("p", "No bend is rated fair or poor."), _caveat(roads[0], figures)]
     measured, crashed = any(subjects[n].measures for n, _ in worst), any(subject.crashes for subject in roads)
     rows = [
         [
@@ -50,7 +50,7 @@ def network_consistency(
     ]
     headings = ["Rank", "Route", *_place_headings(measured), *_verdict_headings(crashed, figures)]
     listed = table(headings, rows, words=(1, 2, *map(headings.index, _WORDS)))
-    return [*parts, listed, *_notes([speed for _, speed in worst]), _caveat(roads[0])]
+    return [*parts, listed, *_notes([speed for _, speed in worst]), _caveat(roads[0], figures)]
 
 
 def route_consistency(subject: Subject, figures: Figures) -> list[Markup]:
@@ -68,7 +68,7 @@ def route_consistency(subject: Subject, figures: Figures) -> list[Markup]:
     approaches = "Approach, forward", "Approach, backward"
     headings = [*_place_headings(measured), *approaches, *_verdict_headings(crashed, figures)]
     listed = table(headings, rows, words=(0, *map(headings.index, _WORDS)))
-    return [tag("h3", "Consistency"), _totals([subject]), listed, *_notes(subject.speeds), _caveat(subject)]
+    return [tag("h3", "Consistency"), _totals([subject]), listed, *_notes(subject.speeds), _caveat(subject, figures)]
 
 
 def _poor_fit(subject: Subject) -> Markup | None:
@@ -143,11 +143,12 @@ def _notes(speeds: Sequence[BendSpeed]) -> list[Markup]:
     return [tag("p", note, class_="quiet") for note in notes]
 
 
-def _caveat(subject: Subject) -> Markup:
+def _caveat(subject: Subject, figures: Figures) -> Markup:
+    good, fair = (f"{float(figures.speed(limit, 1)):g} {figures.speed_unit}" for limit in (GOOD_DROP, FAIR_DROP))
     return tag(
         "p",
         f"V85 is the speed that 85 % of cars keep under, by {subject.model and subject.model.name}. A drop from the "
-        "approach is good up to 10 km/h, fair up to 20 km/h, and otherwise poor (Lamm). CMF is the Highway Safety "
+        f"approach is good up to {good}, fair up to {fair}, and otherwise poor (Lamm). CMF is the Highway Safety "
         "Manual's crash modification factor. Both were made for two-lane rural roads, and do not suit motorways, "
         "streets or railways. This is screening, not design.",
         class_="quiet",

@@ -15,7 +15,7 @@ from ..geometry.bends import Bend, bends
 from ..geometry.profile import Profile
 from .operating_speed import BRAKING, KMH, BendShape, SpeedModel, accelerated
 
-_GOOD, _FAIR = 10 * KMH, 20 * KMH
+GOOD_DROP, FAIR_DROP = 10 * KMH, 20 * KMH
 _ROUNDING = 1e-9  # so that a drop of just 10 km/h is good in any unit
 _INTERVAL = 1.96  # standard deviations either side, for 95 %
 # A bend whose curvature may be nothing is tried at this many times its radius.
@@ -33,7 +33,8 @@ class Rating(str, Enum):
 def rating_of(drop: float) -> Rating | None:
     if math.isnan(drop):
         return None
-    return Rating.GOOD if drop <= _GOOD + _ROUNDING else Rating.FAIR if drop <= _FAIR + _ROUNDING else Rating.POOR
+    drop -= _ROUNDING
+    return Rating.GOOD if drop <= GOOD_DROP else Rating.FAIR if drop <= FAIR_DROP else Rating.POOR
 
 
 class Passage(NamedTuple):

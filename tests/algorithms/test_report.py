@@ -173,7 +173,9 @@ def test_a_road_has_its_speed_profile_and_ratings_and_a_railway_has_none(report)
     assert {"V85 (km/h)", "−26"} <= set(page.texts)
     assert {"trace forward-line", "trace backward-line", "band poor"} <= set(page.values("class"))
     assert page.rows[-2] == ["C1", "0+500", "100", "80", "102", "102", "76", "26.2", "both", "poor", "2.21", "2"]
-    assert "47" in report(SPEED_UNITS=1).rows[-2]
+    in_miles = report(SPEED_UNITS=1)
+    assert "47" in in_miles.rows[-2]
+    assert "good up to 6.2 mph, fair up to 12.4 mph" in in_miles.html
     assert "60" in report(V85="100 - 4000 / radius").rows[-2]
     assert "V85" not in report(MODE=1).html
 

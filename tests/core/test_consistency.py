@@ -6,16 +6,22 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from reviewed import CREST, ROAD, Page
 from roads import MOUNTAINS, chained_profile, random_road
 
 from alignfit.core.geometry.alignment import Alignment
 from alignfit.core.geometry.bends import bends
+from alignfit.core.report.document import Options, report
+from alignfit.core.report.subject import Subject
 from alignfit.core.screening.consistency import Rating, bend_speeds, rating_of, worst_first
 from alignfit.core.screening.crashes import crashes_by_bend, modification_factor
 from alignfit.core.screening.measures import Measures
 from alignfit.core.screening.operating_speed import KMH, BendShape, SpeedModel, setra, speed_on_straight
 from alignfit.core.screening.posted_speed import posted_speed
+from alignfit.core.screening.speeds import Vehicle
 from alignfit.core.screening.traces import speed_diagram
+from alignfit.core.tables.consistency import ConsistencyRows
+from alignfit.core.tables.screening import Criteria, ScreeningRows
 
 SETRA = SpeedModel()
 FOOT = 0.3048
@@ -179,3 +185,20 @@ def test_measures_run_either_way_and_are_not_guessed_across_a_restart():
     found = [measures.at(station) for station in (0, 150, 200, 250, 300, 400)] + [measures.at(400, back=True)]
     assert found == pytest.approx([12, 11.85, 11.8, math.nan, 40, math.nan, 39.9], nan_ok=True)
     assert not Measures.stored(road, [{}] * 5)
+
+
+def test_measures_reach_every_row_and_the_report():
+    empty = dict.fromkeys(("radius", "radius_sd", "max_offset", "rms", "length"))
+    spans = zip(30 - ROAD.knots / 1000, 30 - ROAD.knots[1:] / 1000)
+    stored = [{**empty, "m_start": start, "m_end": end} for start, end in spans]
+    criteria, measures = Criteria(90, "km/h", Vehicle.car(0.06, 0.14)), Measures.stored(ROAD, stored)
+    route = ScreeningRows("A", ROAD, np.full(6, np.nan), CREST, criteria, measures=measures)
+    rows = [row.values for row in (*route.curves(), *route.sight(), *ConsistencyRows(route).rows([]))]
+    assert len(rows) == 6
+    for row in rows:
+        assert (row["m_start"], row["m_end"]) == pytest.approx(
+            (30 - row["sta_start"] / 1000, 30 - row["sta_end"] / 1000)
+        )
+    page = Page(report([Subject(name, ROAD, rows=stored, model=SETRA) for name in "AB"], Options()))
+    assert (page.row("1")[4], page.after("Measures")) == ("29.500", "30.000 to 28.700")
+    assert page.row("C1")[6] == "29.50029.300"
