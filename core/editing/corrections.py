@@ -187,7 +187,7 @@ class EditableFit:
         used = ~self.fit.outliers & (trial.fit.offsets != self.fit.offsets)
         added = np.sum(trial.fit.offsets[used] ** 2 - self.fit.offsets[used] ** 2)
         # Drift moves many points together, so it excuses that much more.
-        return bool(added <= _ROUNDING_COST * count * self.fit.accuracy**2 + used.sum() * self.fit.drift**2)
+        return bool(added <= _ROUNDING_COST * count * self.fit.accuracy**2 + np.sum(self.fit.errors.smooth[used] ** 2))
 
     def _summary(self, later: EditableFit) -> Change:
         """The change that several corrections made, none of which altered the sequence of elements."""

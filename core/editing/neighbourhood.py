@@ -189,8 +189,7 @@ class _Neighbourhood:
             return refit(
                 Alignment(tuple(elements)),
                 trace,
-                self.fit.accuracy,
-                self.fit.drift,
+                self.fit.errors.at(np.pad(self.used, (len(self.lead), len(self.trail)), "edge")),
                 held_radii=element_edits.of_kind(parts, held | rim, Kind.CURVE),
                 held_lengths=element_edits.of_kind(parts, held, Kind.SPIRAL),
                 equal_lengths=_equal_spirals(parts),
@@ -247,8 +246,8 @@ class _Neighbourhood:
         looped = abs(middle[-1].end_heading - old.elements[self.stop - 1].end_heading) > math.pi and bool(self.after)
         if looped or after.largest > max(_ANOTHER_ROAD, 2 * Spread.of(fit.offsets[self.used]).largest):
             raise AlignfitError(f"The line would leave its points by {after.largest:.0f} m. Try a smaller change.")
-        elsewhere = Spread.of(fit.offsets[~self.inside & ~fit.outliers & np.isfinite(fit.offsets)])
-        at_fault = elsewhere.largest > min(before.largest, STRAY_DEVIATIONS * math.hypot(fit.accuracy, fit.drift))
+        misses, limits = np.abs(fit.offsets - fit.errors.shift), STRAY_DEVIATIONS * fit.errors.total
+        at_fault = bool((misses > np.minimum(before.largest, limits))[~self.inside & ~fit.outliers].any())
         strays = local.strays or (fit.strays and at_fault)
         edited = [index for index, part in enumerate(whole) if part.source is None]
         focus = range(edited[0], edited[-1] + 1) if edited else range(0)

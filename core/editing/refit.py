@@ -10,13 +10,11 @@ import numpy as np
 from ..errors import AlignfitError, Checkpoint, carry_on
 from ..fitting.adjust.chain import HEADING, HELD, K0, LENGTH, X, Y
 from ..fitting.batching import isolating_failures
-from ..fitting.heading import heading_profile
-from ..fitting.noise.sources import WANDER, trust_in
+from ..fitting.noise.model import ErrorModel
 from ..fitting.plan import adjust
 from ..fitting.prepared_trace import Prepared
 from ..fitting.results import PlanFit, Trace
 from ..fitting.search.layout import Layout, Piece
-from ..fitting.search.series import Noise
 from ..geometry.alignment import Alignment
 from ..geometry.element import Kind
 from ..geometry.nearest import locate
@@ -29,8 +27,7 @@ _UNMET = "The elements cannot meet these constraints and stay continuous. Hold f
 def refit(
     draft: Alignment,
     trace: Trace,
-    accuracy: float,
-    drift: float = 0.0,
+    errors: ErrorModel,
     *,
     held_radii: Collection[int] = (),
     held_lengths: Collection[int] = (),
@@ -45,26 +42,27 @@ def refit(
     Only the draft's lengths and curvatures and its start are read, so it need not be continuous or
     close. Elements are held by index. A spiral's end follows the arc beside it if their curvatures
     are equal in the draft. An end that is not held comes abreast of the first or last point. A held
-    radius has a standard deviation of NaN. No point is rejected. A long chord is evidence of where the
+    radius has a standard deviation of NaN. No point is rejected, and `errors` is their error model.
+    A long chord is evidence of where the
     road runs, except after the points in `gaps`, where others were left out.
     """
 
     def solve(_: object) -> list[PlanFit]:
-        prepared, noise = _prepared(trace, accuracy), Noise(accuracy, drift)
+        prepared = Prepared.of(replace(trace, accuracies=errors.white), reject=False)
         families = [element.family for element in draft.elements if element.kind is Kind.SPIRAL]
         family = next((each for each in families if each is not Family.CLOTHOID), Family.CLOTHOID)
         first_point = prepared.points[prepared.used[:1]] + prepared.origin
         lead = float(locate(Alignment(draft.elements[:2]), first_point).station[0])
         # On a ring or a loop the first point lies beside a later stretch too.
         lead = min(lead, 2 * abs(first_point[0] - draft.elements[0].start))
-        chain = prepared.chain(_layout(draft, -lead), noise, family)
+        chain = prepared.chain(_layout(draft, -lead), errors.at(prepared.used), family)
         chain.clothoids = np.array([e.kind is Kind.SPIRAL and e.family is not family for e in draft.elements])
         chain.values[:, LENGTH] = [element.length for element in draft.elements]
         for pair in equal_lengths:
             chain.tie_lengths(*pair)
         count = len(prepared.used)
         chords = np.searchsorted(np.maximum.accumulate(chain.stations[:count]), chain.stations[count:])
-        chain.variances[count:][np.isin(chords, np.searchsorted(prepared.used, list(gaps), "right"))] = np.inf
+        chain.errors.white[count:][np.isin(chords, np.searchsorted(prepared.used, list(gaps), "right"))] = np.inf
         chain.unknowns[list(held_lengths), LENGTH] = HELD
         chain.unknowns[np.isin(chain.unknowns, chain.unknowns[list(held_radii), K0])] = HELD
         if hold_start:
@@ -77,24 +75,12 @@ def refit(
         if not chain.gap < 1e-5:
             raise AlignfitError(_UNMET)
         variances[list(held_radii)] = np.nan
-        return [replace(prepared.result(chain, noise, variances, family), notes=())]
+        return [replace(prepared.result(chain, variances, family), notes=())]
 
     (outcome,) = isolating_failures(solve, [None])
     if isinstance(outcome, AlignfitError):
         raise outcome
     return outcome
-
-
-def _prepared(trace: Trace, accuracy: float) -> Prepared:
-    prepared = Prepared.of(trace, accuracy)
-    used = np.union1d(prepared.used, np.flatnonzero(prepared.outliers))
-    points = prepared.points[used]
-    # Points far smoother than their accuracy wander together, so close ones count for less, as they did in the fit.
-    trust = trust_in(points, trace.measured, True, None)
-    if not (trust.wanders and accuracy >= WANDER):
-        trust = trust_in(points, trace.measured, False, accuracy)
-    profile = heading_profile(points, trust.worth, accuracy, trust.spacing)
-    return replace(prepared, used=used, outliers=np.zeros_like(prepared.outliers), profile=profile, trust=trust)
 
 
 def _layout(draft: Alignment, start: float) -> Layout:

@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ..errors import AlignfitError, Checkpoint, carry_on
 from ..geometry.profile import Form, Profile, VerticalElement
-from ..observations.scatter import differences, robust_scale, spikes
+from ..observations.scatter import spikes
 from .adjust.adjustment import Adjustment, Quantities
 from .adjust.chain import HEADING, HELD, K0, LENGTH, Chain, X, Y, elements_of
 from .adjust.shooting import Space
 from .batching import isolating_failures
-from .noise.likelihood import Belief
+from .noise.expectations import HEIGHTS, Expectation
 from .results import Levels, ProfileFit
-from .search.discovery import discover, first_guess
+from .search.discovery import discover
 from .search.priors import Habits
-from .search.series import Noise, Series
+from .search.series import Series
 from .search.varpro import Solver
 from .search.windows import Subject
 
@@ -34,8 +34,9 @@ PROFILE_HABITS = Habits(
     flat=7000.0,
     tightest=20.0,
 )
-_USUAL_NOISE = 0.05  # metres; what is supposed of too few heights to show their own noise
+_CELL, _FEWEST_CELLS = 5.0, 40  # metres over which crowded heights are averaged to estimate their error
 _CONSISTENT = 2.5  # standard deviations within which two arcs are taken for one asymmetrical curve
+_OUTLYING = 3.0  # standard deviations at which a height in a cell that misses is itself an outlier
 _REWEIGHTINGS = 12
 
 
@@ -44,7 +45,13 @@ class _Prepared:
     levels: Levels
     series: Series  # about the first point
     outliers: np.ndarray
-    belief: Belief
+    expected: Expectation
+
+    @property
+    def coarse(self) -> Series:
+        s = self.series.stations
+        cell = min(_CELL, s[-1] / _FEWEST_CELLS)
+        return self.series if np.median(np.diff(s)) > 0.7 * cell else self.series.in_cells(np.arange(0, s[-1], cell))
 
 
 def fit_levels(
@@ -60,8 +67,8 @@ def fit_levels(
 
 def _fit(levels: Sequence[Levels], accuracy: float | None, least_absolute: bool, solver: Solver) -> list[ProfileFit]:
     prepared = [_prepare(each, accuracy) for each in levels]
-    subjects = [first_guess(each.series, each.belief, solver) for each in prepared]
-    discover(subjects, [each.belief for each in prepared], solver)
+    series, coarse = [each.series for each in prepared], [each.coarse for each in prepared]
+    subjects = discover(series, coarse, [each.expected for each in prepared], solver)
     chains = [_chain(subject, solver) for subject in subjects]
 
     def adjusted(steps: int) -> Adjustment:
@@ -76,8 +83,8 @@ def _fit(levels: Sequence[Levels], accuracy: float | None, least_absolute: bool,
         adjusted(3)
     for _ in range(_REWEIGHTINGS * least_absolute):
         for chain, subject in zip(chains, subjects):
-            white = subject.noise.white
-            chain.variances = white * np.maximum(np.abs(chain.offsets), white / 100)
+            white, misses = subject.errors.white, np.abs(chain.residuals)
+            chain.errors = chain.errors._replace(white=np.sqrt(white * np.maximum(misses, white / 100)))
         adjusted(2)
     # The median's variance is π/2 times the mean's.
     efficiency = np.pi / 2 if least_absolute else 1.0
@@ -91,9 +98,9 @@ def _prepare(levels: Levels, accuracy: float | None) -> _Prepared:
     if len(levels.stations) < 2:
         raise AlignfitError("A profile needs heights at two or more different stations.")
     s, z = levels.stations - levels.stations[0], levels.heights - levels.heights[0]
-    white = accuracy or (robust_scale(differences(s, z)) if len(s) > 5 else _USUAL_NOISE)
-    outliers = spikes(s, z, white)
-    return _Prepared(levels, Series.observed(s, z).subset(~outliers), outliers, Belief(Noise(white), bool(accuracy)))
+    expected = replace(HEIGHTS, white=accuracy, given=True) if accuracy else HEIGHTS
+    outliers = spikes(s, z, accuracy or 0.0)
+    return _Prepared(levels, Series.observed(s, z).subset(~outliers), outliers, expected)
 
 
 def _chain(subject: Subject, solver: Solver) -> Chain:
@@ -102,10 +109,8 @@ def _chain(subject: Subject, solver: Solver) -> Chain:
     values[:, X], values[:, Y] = starts, np.interp(starts, series.stations, series.values)
     unknowns[0, X] = HELD
     points = series.stations + 1j * series.values
-    variances = series.variances(subject.noise.white)
-    return Chain(
-        values, unknowns, points, series.stations, variances, doubts, subject.noise.drift, ends=(None, points[-1])
-    )
+    errors = subject.errors._replace(white=np.sqrt(subject.variances))
+    return Chain(values, unknowns, points, series.stations, errors, doubts, ends=(None, points[-1]))
 
 
 def _asymmetrical_forms(adjustment: Adjustment) -> list[dict[int, Form]]:
@@ -165,5 +170,10 @@ def _result(
     profile = Profile(tuple(elements))
     k_sd = np.sqrt(variances + chain.doubts) / values[:, K0] ** 2 / 100
     residuals = levels.heights - profile.height(levels.stations)
-    strays = bool(np.abs(residuals[~prepared.outliers]).max() > max(6 * subject.noise.white, 0.02))
-    return ProfileFit(profile, k_sd, residuals, prepared.outliers, subject.noise.white, strays)
+    errors, outliers = (
+        subject.errors.at(subject.series.nearest(levels.stations - levels.stations[0])),
+        prepared.outliers.copy(),
+    )
+    outliers[~outliers] = (subject.blunders != 0) & (np.abs(chain.residuals) > _OUTLYING * subject.errors.white)
+    strays = bool((np.abs(residuals) > np.maximum(6 * errors.total, 0.02))[~outliers].any())
+    return ProfileFit(profile, k_sd, residuals, outliers, float(np.median(errors.white)), strays, errors=errors)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..observations.scatter import FINEST
+from ..observations.scatter import FINEST, differences, robust_scale
 from .search.series import Series
 
 _GUIDE_SPACING = 25.0  # metres; a longer chord is evidence that the road stays near it
@@ -49,6 +49,25 @@ def running_integral(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate([[0.0], np.cumsum(lengths)]), np.concatenate([[0.0], np.cumsum(headings * lengths)])
 
 
+def lateral_scatter(points: np.ndarray) -> float | None:
+    """Roughly, the points' independent error, however crowded they are; None if there are too few to tell."""
+    estimate = None
+    for stride in 2 ** np.arange(8):
+        sparse = points[::stride]
+        sparse = sparse[np.diff(sparse, prepend=np.inf) != 0]
+        if len(sparse) < (5 if estimate is None else 12):
+            break
+        stations, values = running_integral(sparse)
+        coarser = robust_scale(differences(stations, values))
+        # Thinning is meant to get clear of the noise; if the estimate soars, it has run into the road's bends.
+        if estimate is not None and coarser > 1.6 * estimate:
+            break
+        estimate = coarser
+        if np.median(np.diff(stations)) > 5 * estimate:
+            break
+    return estimate
+
+
 def group_starts(points: np.ndarray, spacing: float) -> np.ndarray:
     """The first point of each run that stays within `spacing` of where the run began."""
     if np.abs(np.diff(points)).min() >= spacing:
@@ -69,10 +88,10 @@ def _chord_error(chords: np.ndarray, turns: np.ndarray) -> np.ndarray:
 
 
 def heading_profile(points: np.ndarray, worth: np.ndarray, white: float, spacing: float) -> HeadingProfile:
-    """Points closer than `spacing` are averaged. `worth` is the share of an independent observation that each is."""
+    """Points closer than `spacing` are averaged. `worth` is the number of ordinary points that each is as good as."""
     firsts = group_starts(points, spacing)
     counts = np.diff(firsts, append=len(points))
-    centres = np.add.reduceat(points, firsts) / counts
+    centres = np.add.reduceat(points * worth, firsts) / np.add.reduceat(worth, firsts)
     coincide = np.flatnonzero(np.abs(np.diff(centres)) < FINEST)
     centres[coincide + 1] += 2 * FINEST * (1 + np.arange(len(coincide)) % 7)
     stations, values = running_integral(centres)

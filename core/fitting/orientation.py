@@ -39,13 +39,15 @@ class Standard:
         chords = np.abs(np.diff(points[distinct(points) if trace.measured else original_vertices(points)]))
         flipped = bool(np.dot(chords - chords[::-1], np.arange(len(chords))) > 0)
         if flipped:
-            points = points[::-1]
+            points, trace = points[::-1], trace.subset(slice(None, None, -1))
         length = float(chords.sum())
         scale = _SIZE_STEP ** round(np.log(length) / np.log(_SIZE_STEP)) / length
-        return cls(replace(trace, points=(points - points[0]) * scale), complex(points[0]), scale, flipped)
+        accuracies = None if trace.accuracies is None else trace.accuracies * scale
+        standard = replace(trace, points=(points - points[0]) * scale, accuracies=accuracies)
+        return cls(standard, complex(points[0]), scale, flipped)
 
-    def restore(self, fit: PlanFit, accuracy: float | None) -> PlanFit:
-        """The fit of the standard trace as a fit of the original. `accuracy` is the user's, if any."""
+    def restore(self, fit: PlanFit) -> PlanFit:
+        """The fit of the standard trace as a fit of the original."""
         scale = self.scale
         alignment = fit.alignment.reversed() if self.flipped else fit.alignment
         elements = (
@@ -56,6 +58,7 @@ class Standard:
         )
         alignment, order = Alignment(tuple(elements)), -1 if self.flipped else 1
         stations = fit.stations[::order] / scale
+        errors = fit.errors.at(slice(None, None, order)).scaled(1 / scale)
         return replace(
             fit,
             alignment=alignment,
@@ -63,6 +66,5 @@ class Standard:
             stations=np.clip(alignment.length - stations if self.flipped else stations, 0, alignment.length),
             offsets=fit.offsets[::order] * order / scale,
             outliers=fit.outliers[::order],
-            accuracy=accuracy or fit.accuracy / scale,
-            drift=fit.drift / scale,
+            errors=errors._replace(shift=errors.shift * order),
         )

@@ -14,20 +14,16 @@ from ..observations.lines.vertices import is_smooth_ring
 from .adjust.adjustment import Adjustment
 from .adjust.chain import LENGTH, Chain
 from .adjust.shooting import Space
-from .batching import Diverged, isolating_failures
-from .noise.overfit import is_plainly_freehand, trusted_less
+from .batching import isolating_failures
 from .orientation import Standard
-from .prepared_trace import Prepared
+from .prepared_trace import Prepared, relative_sizes
 from .results import PlanFit, Trace
-from .search.discovery import discover, first_guess
+from .search.discovery import discover
 from .search.layout import split_at_inflections
 from .search.priors import Habits
 from .search.varpro import Solver
-from .search.windows import Subject
 
 PLAN_HABITS = Habits()
-_OUTLIER = 4.5  # standard deviations
-_LOOSE = (2.0, 8.0)  # metres
 _CLOSING_COST = 30.0  # chi-squared that closing a ring may add
 
 
@@ -36,21 +32,18 @@ def fit_traces(
     accuracy: float | None = None,
     transition: Family | None = Family.CLOTHOID,
     checkpoint: Checkpoint = carry_on,
+    spacing: float | None = None,
 ) -> list[PlanFit | AlignfitError]:
     """One alignment for each trace, or the reason why there is none. Many traces at once cost less each."""
     solver = Solver(PLAN_HABITS, transition, checkpoint)
-    fits = isolating_failures(partial(_fit, accuracy=accuracy, solver=solver), traces)
-    return [_loosely(trace, solver, fit) if isinstance(fit, Diverged) else fit for trace, fit in zip(traces, fits)]
+    stated = [_with_accuracy(trace, accuracy) for trace in traces] if accuracy else traces
+    return isolating_failures(partial(_fit, solver=solver, spacing=spacing), stated)
 
 
-def _loosely(trace: Trace, solver: Solver, failure: AlignfitError) -> PlanFit | AlignfitError:
-    """A poor fit in place of none: one wild spot should not cost a long route its alignment."""
-    for accuracy in _LOOSE:
-        (fit,) = isolating_failures(partial(_fit, accuracy=accuracy, solver=solver), [trace])
-        if isinstance(fit, PlanFit):
-            note = f"No smooth line follows the points closely, so they were trusted only to {accuracy:g} m."
-            return replace(fit, strays=True, notes=(note, *fit.notes))
-    return failure
+def _with_accuracy(trace: Trace, accuracy: float) -> Trace:
+    """It stands for the points that state none of their own, in proportion to their dilutions."""
+    own = np.full(len(trace.points), np.nan) if trace.accuracies is None else trace.accuracies
+    return replace(trace, accuracies=np.where(own > 0, own, accuracy * relative_sizes(trace.dilutions, len(own))))
 
 
 def adjust(chains: Sequence[Chain], family: Family, checkpoint: Checkpoint, steps: int = 6) -> Adjustment:
@@ -77,17 +70,21 @@ def _fall_back(chains: Sequence[Chain], family: Family) -> bool:
     return found
 
 
-def _fit(traces: Sequence[Trace], accuracy: float | None, solver: Solver) -> list[PlanFit]:
+def _fit(traces: Sequence[Trace], solver: Solver, spacing: float | None) -> list[PlanFit]:
     family, checkpoint = solver.family, solver.checkpoint
     standards = [Standard.of(trace) for trace in traces]
-    prepared, subjects = _find_layouts([standard.trace for standard in standards], accuracy, solver)
+    prepared = [Prepared.of(standard.trace) for standard in standards]
+    subjects = discover(
+        [each.profile.series for each in prepared],
+        [each.coarse(spacing) for each in prepared],
+        [each.expected for each in prepared],
+        solver,
+    )
     chains = []
     for each, subject in zip(prepared, subjects):
-        chains.append(each.chain(split_at_inflections(subject.layout), subject.noise, family))
+        chains.append(each.chain(split_at_inflections(subject.layout), each.errors_from(subject), family))
         chains[-1].spiral_length = subject.habit.length
     variances = adjust(chains, family, checkpoint).curvature_variances()
-    if rejecting := [chain for each, chain in zip(prepared, chains) if each.measured and _reject_outliers(each, chain)]:
-        adjust(rejecting, family, checkpoint, 3)
     if rings := [i for i, each in enumerate(prepared) if is_smooth_ring(each.points[each.used])]:
         closed = isolating_failures(partial(_closed, solver=solver), [chains[i] for i in rings])
         for i, chain in zip(rings, closed):
@@ -98,46 +95,9 @@ def _fit(traces: Sequence[Trace], accuracy: float | None, solver: Solver) -> lis
             ):
                 chains[i] = chain
     return [
-        standard.restore(each.result(chain, subject.noise, variance, family), accuracy)
-        for standard, each, subject, chain, variance in zip(standards, prepared, subjects, chains, variances)
+        standard.restore(each.result(chain, variance, family))
+        for standard, each, chain, variance in zip(standards, prepared, chains, variances)
     ]
-
-
-def _find_layouts(traces: list[Trace], accuracy: float | None, solver: Solver) -> tuple[list[Prepared], list[Subject]]:
-    """Unless the accuracy is given, those whose layouts follow their errors are done again with less trust."""
-    prepared: list[Prepared] = []
-    subjects: list[Subject] = []
-
-    def guess(each: Prepared) -> Subject:
-        return first_guess(each.profile.series, each.trust.belief, solver)
-
-    for trace in traces:
-        each = Prepared.of(trace, accuracy)
-        subject = guess(each)
-        if not accuracy and is_plainly_freehand(subject):
-            each = Prepared.of(trace, None, smooth=True)
-            subject = guess(each)
-        prepared.append(each)
-        subjects.append(subject)
-    discover(subjects, [each.trust.belief for each in prepared], solver)
-    again = []
-    for i, trace in enumerate(traces):
-        if not accuracy and (looser := trusted_less(trace, prepared[i], subjects[i])):
-            prepared[i], subjects[i] = looser, guess(looser)
-            again.append(i)
-    if again:
-        discover([subjects[i] for i in again], [prepared[i].trust.belief for i in again], solver)
-    return prepared, subjects
-
-
-def _reject_outliers(prepared: Prepared, chain: Chain) -> bool:
-    """Take the weight from lone points far off the line. A run of them is the line's fault, not theirs."""
-    count = len(prepared.used)
-    size = np.abs(chain.residuals[:count]) / np.sqrt(chain.variances[:count])
-    beside = np.pad(size, 1, constant_values=np.inf)
-    lone = (size > _OUTLIER) & (np.maximum(beside[2:], beside[:-2]) < 0.6 * size)
-    chain.variances[:count][lone] = np.inf
-    return bool(lone.any())
 
 
 def _closed(chains: Sequence[Chain], solver: Solver) -> list[Chain]:

@@ -9,26 +9,47 @@ import numpy as np
 from ..geometry.alignment import Alignment
 from ..geometry.element import Element
 from ..geometry.transitions import Family
-from ..observations.lines.vertices import distinct, original_vertices
+from ..observations.lines.resampling import SPACING, resampled
+from ..observations.lines.vertices import distinct, original_vertices, zigzags
 from ..observations.scatter import spikes
 from .adjust.chain import HEADING, K0, LENGTH, Chain, X, Y, elements_of
-from .heading import HeadingProfile, heading_profile, running_integral
-from .noise.likelihood import Belief
-from .noise.sources import WANDER, Trust, trust_in, wandering_worth
+from .heading import HeadingProfile, heading_profile, lateral_scatter, running_integral
+from .noise import expectations
+from .noise.expectations import Expectation
+from .noise.model import ErrorModel
 from .results import PlanFit, Trace
 from .search.layout import Layout
-from .search.series import Noise
+from .search.series import Series
+from .search.windows import Subject
 
+_SPACING_PER_NOISE = 10.0  # headings are noise unless points are this many standard deviations apart
+_CLOSEST = 0.5  # metres; closer points say nothing more about a road's shape
+_CLOSEST_LOGGED = 3.0  # nor about a vehicle's path
+_FEWEST_CELLS = 40  # a short line gets closer ones
+_MOST_DILUTED = 10.0  # times a typical point's error, or that much less
 STRAY_DEVIATIONS = 6.0  # an offset of more standard deviations makes a fit poor
 _NEAR_ENOUGH, _FARTHEST = 0.1, 30.0  # metres that are never too far, and that always are
 _SHAPELESS = 8.0  # standard deviations; a shorter line is lost in its own noise
 _CLOUD = "The points scatter too much for their length to show a line. Check that they follow one road in order."
 STRAYS = "The alignment strays from its points. See OFFSETS for where."
 _FELL_BACK = "{} of the transitions are clothoids, because a {} cannot join two arcs or be so long for its radius."
-_WANDERS = (
-    "The points follow a smooth path, such as a vehicle's or a spline, so they were trusted only to {:.2f} m. "
-    "Give an accuracy to follow them more closely."
-)
+
+
+def relative_sizes(sizes: np.ndarray | None, count: int) -> np.ndarray:
+    """Over their median. One that is missing is taken to be ordinary."""
+    if sizes is None or not (known := np.isfinite(sizes) & (sizes > 0)).any():
+        return np.ones(count)
+    return np.where(known, sizes / np.median(sizes[known]), 1.0)
+
+
+def _expectation(trace: Trace, scattered: bool) -> Expectation:
+    if trace.measured:
+        expected = expectations.LOGGED if trace.logged else expectations.SURVEYED
+    else:
+        expected = expectations.SCATTERED if scattered else expectations.DRAWN
+    if trace.accuracies is None or not (stated := np.isfinite(trace.accuracies) & (trace.accuracies > 0)).any():
+        return expected
+    return replace(expected, white=float(np.median(trace.accuracies[stated])), given=True, ceiling=np.inf)
 
 
 @dataclass(frozen=True)
@@ -36,72 +57,101 @@ class Prepared:
     """A trace about its first point."""
 
     points: np.ndarray
-    measured: bool
     origin: complex
     used: np.ndarray  # indices of the points that are evidence
     outliers: np.ndarray
+    worth: np.ndarray  # the number of ordinary points that each of those is as good as
     profile: HeadingProfile
-    trust: Trust
+    expected: Expectation
 
     @classmethod
-    def of(cls, trace: Trace, accuracy: float | None, smooth: bool = False) -> Prepared:
+    def of(cls, trace: Trace, reject: bool = True) -> Prepared:
         points = np.asarray(trace.points, complex)
         used = distinct(points) if trace.measured else original_vertices(points)
         origin = complex(points[0])
         points = points - origin
-        trust = trust_in(points[used], trace.measured, trace.logged or smooth, accuracy)
-        outliers, white = np.zeros(len(points), bool), trust.belief.noise.white
-        if trace.measured:
-            outliers[used] = wild = spikes(*running_integral(points[used]), white)
-            used, trust = used[~wild], trust._replace(worth=trust.worth[~wild])
-        profile = heading_profile(points[used], trust.worth, white, trust.spacing)
-        return cls(points, trace.measured, origin, used, outliers, profile, trust)
+        scattered = trace.measured or zigzags(points[used])
+        expected = _expectation(trace, scattered)
+        if expected.given:
+            white, sizes = expected.white, relative_sizes(trace.accuracies, len(points))
+        else:
+            white = min(lateral_scatter(points[used]) or expected.white, expected.ceiling)
+            sizes = np.clip(relative_sizes(trace.dilutions, len(points)), 1 / _MOST_DILUTED, _MOST_DILUTED)
+        outliers = np.zeros(len(points), bool)
+        if reject:
+            outliers[used] = spikes(*running_integral(points[used]), white * (1.0 if expected.given else 0.7))
+            used = used[~outliers[used]]
+        # A person places close vertices on purpose, and their errors are alike.
+        crowded = scattered and np.median(np.abs(np.diff(points[used]))) < _SPACING_PER_NOISE * white
+        spacing = max(white * (_SPACING_PER_NOISE if crowded else 3), _CLOSEST_LOGGED if trace.logged else _CLOSEST)
+        worth = sizes[used] ** -2.0
+        return cls(
+            points, origin, used, outliers, worth, heading_profile(points[used], worth, white, spacing), expected
+        )
 
-    def wandering_in(self, spans: list[tuple[float, float]], noise: Noise) -> Prepared:
-        """The same trace with this noise, but trusted only as a smooth path between these stations."""
-        points, stations = self.points[self.used], self.profile.stations
-        starts, ends = np.array(spans).T
-        inside = np.searchsorted(starts, stations) > np.searchsorted(ends, stations)
-        worth = np.where(inside, wandering_worth(points) * (noise.white / WANDER * 2) ** 2, self.trust.worth)
-        trust = self.trust._replace(belief=Belief(noise, given=True), worth=worth)
-        return replace(self, trust=trust, profile=heading_profile(points, worth, noise.white, trust.spacing))
+    def coarse(self, spacing: float | None) -> Series:
+        """The heading profile at the evenly resampled line's points, if the trace's own are closer than those."""
+        series, positions = self.profile.series, self.profile.positions
+        spacing = min(spacing or SPACING, series.stations[-1] / _FEWEST_CELLS)
+        if np.median(np.diff(series.stations)) > 0.8 * spacing:
+            return series
+        walked = np.concatenate([[0.0], np.cumsum(np.abs(np.diff(positions)))])
+        return series.in_cells(np.interp(resampled(positions, spacing).distances, walked, series.stations))
 
-    def chain(self, layout: Layout, noise: Noise, family: Family) -> Chain:
+    def errors_from(self, subject: Subject) -> ErrorModel:
+        """Of each point that is used. One that is an outlier by itself is rejected."""
+        observed = subject.series.worth > 0
+        index = np.flatnonzero(observed)[subject.series.subset(observed).nearest(self.profile.stations)]
+        errors, blunders = subject.errors.at(index), subject.blunders[index]
+        cells = subject.observed.nearest(self.profile.stations)
+        company = np.bincount(cells)[cells]
+        white = np.sqrt(errors.white**2 / self.worth + blunders**2 * company)
+        inner = (cells > 0) & (cells < cells.max())
+        return errors._replace(white=np.where((blunders != 0) & (company == 1) & inner, np.inf, white))
+
+    def chain(self, layout: Layout, errors: ErrorModel, family: Family) -> Chain:
         """The layout's elements, each placed where the points are, with the points and then the guides."""
         profile, series = self.profile, self.profile.series
         values, unknowns, starts, doubts = elements_of(layout, series, family)
         positions = np.interp(starts, series.stations, profile.positions)
         values[:, X], values[:, Y] = positions.real, positions.imag
-        points, guides = self.points[self.used], series.counts == 0
+        points, guides = self.points[self.used], series.worth == 0
+        at_guides = self._beside(errors, profile.stations, series.stations[guides])
+        at_guides = at_guides._replace(white=np.hypot(at_guides.white, series.slack[guides]))
         return Chain(
             values,
             unknowns,
             np.concatenate([points, profile.positions[guides]]),
             np.concatenate([profile.stations, series.stations[guides]]) - starts[0],
-            np.concatenate([noise.white**2 / self.trust.worth, series.variances(noise.white)[guides]]),
+            ErrorModel._make(np.concatenate([errors, at_guides], 1)),
             doubts,
-            noise.drift,
             ends=(points[0], points[-1]),
         )
 
-    def result(self, chain: Chain, noise: Noise, variances: np.ndarray, family: Family) -> PlanFit:
+    @staticmethod
+    def _beside(errors: ErrorModel, places: np.ndarray, wanted: np.ndarray) -> ErrorModel:
+        """The error of the nearest point that is not rejected."""
+        kept = np.flatnonzero(np.isfinite(errors.white))
+        places = np.maximum.accumulate(places[kept])
+        return errors.at(kept[np.searchsorted((places[1:] + places[:-1]) / 2, wanted)])
+
+    def result(self, chain: Chain, variances: np.ndarray, family: Family) -> PlanFit:
         alignment, count = self._alignment(chain, family), len(self.used)
         stations, offsets = self._feet(alignment, chain)
         radius_sd, outliers = np.sqrt(variances + chain.doubts) / chain.values[:, K0] ** 2, self.outliers.copy()
-        outliers[self.used] = rejected = np.isinf(chain.variances[:count])
+        outliers[self.used] = rejected = np.isinf(chain.errors.white[:count])
+        errors = self._beside(chain.errors.at(slice(count)), self.used, np.arange(len(self.points)))
         beyond = chain.stations[:count] - np.clip(chain.stations[:count], 0, alignment.length)
-        distances = np.hypot(offsets[self.used], beyond * (not chain.closed))[~rejected]
-        limits = STRAY_DEVIATIONS * np.hypot(noise.white / np.sqrt(self.trust.worth[~rejected]), noise.drift)
+        distances = np.hypot((offsets - errors.shift)[self.used], beyond * (not chain.closed))[~rejected]
+        limits = STRAY_DEVIATIONS * errors.total[self.used[~rejected]]
         strays = bool((distances > np.clip(limits, _NEAR_ENOUGH, _FARTHEST)).any())
-        shapeless = count > 8 and alignment.length < _SHAPELESS * noise.white
-        notes = [_WANDERS.format(noise.white)] if self.trust.wanders else []
+        shapeless = count > 8 and alignment.length < _SHAPELESS * np.median(errors.white)
+        notes = []
         if chain.clothoids is not None and family is not Family.CLOTHOID and chain.clothoids.any():
             notes.append(_FELL_BACK.format(chain.clothoids.sum(), family.value))
         notes += [_CLOUD] * shapeless or [STRAYS] * strays
         strays |= shapeless
-        return PlanFit(
-            alignment, radius_sd, stations, offsets, outliers, noise.white, noise.drift, strays, tuple(notes)
-        )
+        return PlanFit(alignment, radius_sd, stations, offsets, outliers, errors, strays, tuple(notes))
 
     def _alignment(self, chain: Chain, family: Family) -> Alignment:
         values = chain.values

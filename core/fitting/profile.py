@@ -14,6 +14,7 @@ from ..geometry.vertical_curve import vertical_curves
 from ..observations.heights.levels import find_spikes, find_voids, merge_repeats, scatter
 from ..observations.heights.structures import Stretch, find_structures
 from .height_gaps import fit_across_gaps
+from .noise.model import ErrorModel
 from .results import Levels, ProfileFit
 
 if TYPE_CHECKING:
@@ -77,6 +78,7 @@ class HeightFit:
     accuracy: float
     used_residuals: np.ndarray  # of the levels that were fitted and not rejected
     suspect: bool  # poor for a reason of this route's own, not only because the DEM is coarse
+    errors: ErrorModel | None = None  # of the levels that were fitted
 
     @property
     def rms(self) -> float:
@@ -217,7 +219,9 @@ def _judge(cleaned: _Cleaned, fit: ProfileFit) -> HeightFit:
     status = "poor" if suspect or coarse else "ok"
     all_notes = (*doubts, *coarse, *fit.notes, *notes)
     used = fit.residuals[~fit.outliers]
-    return HeightFit(profile, fit.k_sd, heights, residuals, flags, status, all_notes, fit.accuracy, used, suspect)
+    return HeightFit(
+        profile, fit.k_sd, heights, residuals, flags, status, all_notes, fit.accuracy, used, suspect, fit.errors
+    )
 
 
 def _ground_at_points(cleaned: _Cleaned) -> tuple[np.ndarray, np.ndarray]:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..geometry.alignment import Alignment
 from ..geometry.profile import Profile
+from .noise.model import ErrorModel
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,12 @@ class Trace:
     points: np.ndarray
     measured: bool = False  # fixes or survey shots, which may drift and spike; else a drawn line
     logged: bool = False  # measured, and known to be a vehicle's path, which wanders about the design
+    accuracies: np.ndarray | None = None  # each point's stated standard deviation; NaN where there is none
+    dilutions: np.ndarray | None = None  # each point's error in proportion to the others', as HDOP gives it
+
+    def subset(self, index: np.ndarray | slice) -> Trace:
+        accuracies, dilutions = (None if each is None else each[index] for each in (self.accuracies, self.dilutions))
+        return replace(self, points=self.points[index], accuracies=accuracies, dilutions=dilutions)
 
 
 @dataclass(frozen=True)
@@ -28,10 +36,22 @@ class PlanFit:
     stations: np.ndarray
     offsets: np.ndarray  # of the points from the alignment, positive to the left
     outliers: np.ndarray
-    accuracy: float  # standard deviation of the points' independent error
-    drift: float = 0.0  # standard deviation of their slowly changing error
+    errors: ErrorModel
     strays: bool = False  # the alignment is too far from its points to be trusted
     notes: tuple[str, ...] = ()  # sentences for the user
+
+    @property
+    def accuracy(self) -> float:
+        """The standard deviation of a typical point's independent error."""
+        return self._typical(self.errors.white)
+
+    @property
+    def drift(self) -> float:
+        """That of its smooth error."""
+        return self._typical(self.errors.smooth)
+
+    def _typical(self, sizes: np.ndarray) -> float:
+        return float(np.median(sizes[~self.outliers])) if not self.outliers.all() else math.nan
 
 
 @dataclass(frozen=True)
@@ -54,3 +74,4 @@ class ProfileFit:
     accuracy: float
     strays: bool = False
     notes: tuple[str, ...] = ()
+    errors: ErrorModel | None = None  # None where the layout was given

@@ -31,8 +31,9 @@ def order_along(points: Points) -> np.ndarray:
 
 def with_points_in(route: Route, order: np.ndarray) -> Route:
     columns = {field.name: getattr(route.points, field.name) for field in fields(Points)}
+    errors = columns.pop("errors")
     ordered = {name: column[order] for name, column in columns.items() if column is not None}
-    return replace(route, points=replace(route.points, **ordered))
+    return replace(route, points=replace(route.points, errors=errors and errors.at(order), **ordered))
 
 
 def editable(route: Route) -> EditableFit:
@@ -42,7 +43,8 @@ def editable(route: Route) -> EditableFit:
     points = route.points
     plane = route.frame.to_plane(points.coordinates)
     outliers = (points.reasons != "") | ~np.isfinite(points.stations + points.offsets + plane)
-    fit = replace(route.plan, stations=points.stations, offsets=points.offsets, outliers=outliers)
+    errors = points.errors or route.plan.errors
+    fit = replace(route.plan, stations=points.stations, offsets=points.offsets, outliers=outliers, errors=errors)
     return EditableFit(fit, Trace(plane, bool(fit.drift) or is_raw_track(plane)), route.held)
 
 

@@ -143,11 +143,13 @@ def _fitted(stretch: _Unfitted, fit: PlanFit | AlignfitError, checkpoint: Checkp
         found = locate(fit.alignment, stretch.plane[rest])
         stations[rest], offsets[rest] = found.station, found.offset
     reasons = np.where(used & fit.outliers[places], OUTLIER, points.reasons)
+    # A point that was left out takes the error of the last one before it that was not, in case it is restored.
+    errors = fit.errors.at(places[np.maximum.accumulate(np.where(used, np.arange(len(used)), used.argmax()))])
     checkpoint()
     return replace(
         route,
         status=Status.POOR if fit.strays else Status.OK,
         notes=(*fit.notes, *route.notes),
         plan=fit,
-        points=replace(points, reasons=reasons, stations=stations, offsets=offsets),
+        points=replace(points, reasons=reasons, stations=stations, offsets=offsets, errors=errors),
     )

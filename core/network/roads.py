@@ -7,6 +7,7 @@ from enum import Enum
 
 import numpy as np
 
+from ..fitting.noise.model import ErrorModel
 from ..fitting.profile import Ground, HeightFit
 from ..fitting.results import PlanFit
 from ..geometry.transitions import Family
@@ -73,6 +74,7 @@ class Points:
     places: np.ndarray  # index of each in the arrays of the plan and the profile; -1 if it was not given to them
     stations: np.ndarray  # NaN where there is none
     offsets: np.ndarray  # positive to the left
+    errors: ErrorModel | None = None  # None where there is no plan
 
 
 @dataclass(frozen=True)

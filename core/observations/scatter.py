@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 FINEST = 5e-4  # metres; coordinates are never trusted further, however exact they look
 _NORMAL_MEDIAN = 0.6745  # of the absolute value of a standard normal variable
+_NEIGHBOURHOOD = 31  # points that show the scatter at one place
 _SPIKE = 5.0  # standard deviations
 
 
@@ -28,10 +30,18 @@ def robust_scale(errors: np.ndarray) -> float:
     return max(float(np.sqrt(np.mean(size[size <= 3 * scale] ** 2))) * 1.014, FINEST)
 
 
-def spikes(stations: np.ndarray, values: np.ndarray, white: float) -> np.ndarray:
+def local_scatter(stations: np.ndarray, values: np.ndarray, worth: np.ndarray | float = 1.0) -> np.ndarray:
+    """Roughly, the independent error of an ordinary point near each of five or more. Knots can only raise it."""
+    sizes = np.pad(np.abs(differences(stations, values)), 2, "symmetric") * np.sqrt(worth)
+    near = median_filter(sizes, _NEIGHBOURHOOD, mode="mirror") if len(sizes) > _NEIGHBOURHOOD else np.median(sizes)
+    return np.maximum(np.broadcast_to(near, sizes.shape) / _NORMAL_MEDIAN, FINEST)
+
+
+def spikes(stations: np.ndarray, values: np.ndarray, least: float = 0.0) -> np.ndarray:
     """Points far from a smooth line through their neighbours, where that line fits the neighbours well.
 
     A sudden change of curvature also makes a large difference, but no one point's removal cures it.
+    `least` is the least independent error to suppose.
     """
     found = np.zeros(len(stations), bool)
     for _ in range(3):
@@ -40,7 +50,9 @@ def spikes(stations: np.ndarray, values: np.ndarray, white: float) -> np.ndarray
             break
         s, u = stations[kept], values[kept]
         size = np.pad(np.abs(differences(s, u)), 2, mode="edge")
-        suspects = np.flatnonzero(size > _SPIKE * white)
+        usual = np.maximum(local_scatter(s, u), least)
+        suspects = np.flatnonzero(size > _SPIKE * usual)
+        white = usual[suspects]
         if not len(suspects):
             break
         # Six neighbours, and the two runs of five among them.
@@ -49,13 +61,13 @@ def spikes(stations: np.ndarray, values: np.ndarray, white: float) -> np.ndarray
         left = np.maximum(*(np.abs(_scaled_differences(s[run], u[run])) for run in (index[:, :5], index[:, 1:])))
         remainder = np.full(len(s) + 4, np.inf)
         remainder[suspects + 2] = left
-        least = np.min([remainder[suspects + shift] for shift in range(5)], 0)
+        best = np.min([remainder[suspects + shift] for shift in range(5)], 0)
         # Near an end, a bend cannot be told from a spike unless the cure is complete.
         from_end = np.minimum(suspects, len(s) - 1 - suspects)
         inner = (from_end > 2) | ((from_end > 0) & (left < np.minimum(3 * white, size[suspects] / 10)))
         cured = (
             inner
-            & (left == least)
+            & (left == best)
             & (left < np.maximum(size[suspects] / 10, np.minimum(3 * white, size[suspects] / 2.5)))
         )
         if not cured.any():

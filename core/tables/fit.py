@@ -17,6 +17,7 @@ from ..geometry.densify import TOLERANCE, vertex_stations
 from ..geometry.element import Kind
 from ..network.roads import Route, Status
 from ..observations.crs.projection import Frame
+from .error_model import ERROR_FIELDS, error_columns
 from .plan import CURVES, ELEMENTS, KEYPOINTS, LENGTH, MAX_OFFSET, RMS, STA_END, STA_START, PlanRows
 from .profile import PROFILE, PVIS, ProfileRows
 from .rendering import Record, Renderer, warp_in
@@ -39,6 +40,7 @@ OFFSETS = Table(
         Field("z_resid", Type.LENGTH, "Height residual", "Observed less fitted"),
         Field("z_flag", Type.TEXT, "Height rejected", "`void`, `spike`, `bridge` or `tunnel`"),
         UNITS,
+        *ERROR_FIELDS,
     ),
 )
 
@@ -53,8 +55,8 @@ ROUTES = Table(
         STA_START,
         STA_END,
         LENGTH,
-        Field("accuracy", Type.LENGTH, "Accuracy used", "Standard deviation of the points' independent error"),
-        Field("drift", Type.LENGTH, "Drift", "Standard deviation of their slowly changing error"),
+        Field("accuracy", Type.LENGTH, "Accuracy used", "Standard deviation of a typical point's independent error"),
+        Field("drift", Type.LENGTH, "Drift", "Standard deviation of its smooth error"),
         RMS,
         MAX_OFFSET,
         Field("points", Type.INTEGER, "Points"),
@@ -155,7 +157,7 @@ class RouteRows:
     @cached_property
     def _plan(self) -> PlanRows | None:
         fit = self.route.plan
-        return PlanRows(self.route.name, fit.alignment, fit, self.route.held) if fit else None
+        return PlanRows(self.route.name, fit.alignment, fit, self.route.held, self.route.frame) if fit else None
 
     def _offsets(self) -> Iterator[Row]:
         points = self.route.points
@@ -166,6 +168,8 @@ class RouteRows:
             "outlier": points.reasons != "",
             "reason": _null_unless(points.reasons != "", points.reasons),
         }
+        if points.errors:
+            columns |= error_columns(points.errors)
         if points.heights is not None:
             columns["z"] = points.heights * self.height_unit
         if fit := self.route.vertical:

@@ -2,8 +2,8 @@
 
 Every element has its own start, heading, length and curvatures, and must end where the next one
 starts (multiple shooting). Each Gauss-Newton step is then one sparse system, for any number of
-chains of any length, and its cost is linear in their length. Drift is an unknown at each point,
-tied to its neighbours as a first-order Markov process.
+chains of any length, and its cost is linear in their length. The smooth part of the error is an
+unknown at each point, tied to the few before it.
 """
 
 from __future__ import annotations
@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import Checkpoint
+from ..noise.model import ErrorModel
+from ..noise.whitening import SmoothPart
 from ..search.priors import Habits, usual_arc_lengths, usual_spiral_lengths
-from ..search.series import DRIFT_LENGTH
 from .banded import Rows, System
 from .chain import HEADING, HELD, K0, K1, LENGTH, Chain, X, Y
 from .shooting import Shot, Space
@@ -49,37 +50,30 @@ class Adjustment:
         self.firsts = self.stops - sizes
         self.chain_of, self.owner = np.repeat(np.arange(len(chains)), sizes), np.repeat(np.arange(len(chains)), counts)
         self.values = np.concatenate([chain.values for chain in chains])
-        self.points, self.stations, variances = (
-            np.concatenate([getattr(chain, name) for chain in chains]) for name in ("points", "stations", "variances")
-        )
-        self.weights = 1 / np.sqrt(variances)
+        self.points = np.concatenate([chain.points for chain in chains])
+        self.stations = np.concatenate([chain.stations for chain in chains])
+        errors = ErrorModel._make(np.concatenate([chain.errors for chain in chains], 1))
+        self.weights, self.shifts = 1 / errors.white, errors.shift
         self.unit = np.maximum.reduceat(self.weights, self.point_stops - counts)[self.chain_of]
         self.clothoids = np.concatenate(
             [np.zeros(n, bool) if c.clothoids is None else c.clothoids for c, n in zip(chains, sizes)]
         )
         labels = np.concatenate([chain.unknowns for chain in chains])
         free = labels != HELD
+        spare = np.cumsum([0, *(chain.unknowns.max() + 1 for chain in chains)], dtype=np.int64)  # labels already taken
         self.unknowns = np.full(labels.shape, HELD)
-        self.unknowns[free] = np.unique((labels + (self.chain_of[:, None] << 32))[free], return_inverse=True)[1]
+        self.unknowns[free] = np.unique((labels + spare[self.chain_of, None])[free], return_inverse=True)[1]
         self.width = int(self.unknowns.max()) + 1
         self.spirals = self.values[:, K0] != self.values[:, K1]
         self.arcs = ~self.spirals & (self.values[:, K0] != 0)
         self.least = np.minimum(habits.shortest, self.values[:, LENGTH])
         self.damping, self.last_change = np.full(len(labels), 2.0), np.zeros(len(labels))
-        self._link_drift()
+        self.smooth, self.first_node = SmoothPart.of(self.stations, self.owner, errors), self.width
+        self.width += len(self.smooth.points)
         self._link_joints()
 
-    def _link_drift(self) -> None:
-        drift = np.array([chain.drift for chain in self.chains])[self.owner]
-        drifting = np.flatnonzero(drift)
-        drifting = drifting[np.lexsort((self.stations[drifting], self.owner[drifting]))]
-        self.drift_unknowns = np.full((len(drift), 2), HELD)
-        own = self.drift_unknowns[drifting] = self.width + np.arange(2 * len(drifting)).reshape(-1, 2)
-        self.width += own.size
-        memory = np.exp(-np.maximum(np.diff(self.stations[drifting], prepend=0), 0.05) / DRIFT_LENGTH)
-        memory *= np.diff(self.owner[drifting], prepend=-1) == 0
-        factors = np.column_stack([np.ones_like(memory), -memory]) / (drift[drifting] * np.sqrt(1 - memory**2))[:, None]
-        self.drift_rows = np.column_stack([own.ravel(), own.ravel() - 2]), np.repeat(factors, 2, 0), np.zeros(own.size)
+    def _node_unknowns(self, nodes: np.ndarray) -> np.ndarray:
+        return np.where(nodes < 0, HELD, nodes + self.first_node)
 
     def _link_joints(self) -> None:
         """For each element the next one, or a fixed pose; and the points that end the chains."""
@@ -104,16 +98,12 @@ class Adjustment:
             if step > free_steps and not (gaps > _CLOSED).any():
                 break
         offsets = self._project()[3]
-        drift = (self.normals.conj() * self.drift).real
+        residuals = offsets - self.shifts - self.smooth_errors
         for i, chain in enumerate(self.chains):
             mine = slice(self.point_stops[i] - len(chain.points), self.point_stops[i])
             chain.gap = float(gaps[i])
             chain.values = self.values[self.firsts[i] : self.stops[i]].copy()
-            chain.stations, chain.offsets, chain.residuals = (
-                self.stations[mine],
-                offsets[mine],
-                offsets[mine] - drift[mine],
-            )
+            chain.stations, chain.offsets, chain.residuals = self.stations[mine], offsets[mine], residuals[mine]
 
     def variances(self, quantities: Quantities) -> np.ndarray:
         """From the normal equations, with tied and bounded lengths set free."""
@@ -169,7 +159,7 @@ class Adjustment:
         system, gap = self._system(self.damping * restraint)
         solution = np.append(system.solution(), 0.0)
         change = solution[self.unknowns]
-        self.drift = solution[self.drift_unknowns] @ np.array([1, 1j])
+        self.smooth_errors = (solution[self._node_unknowns(self.smooth.nodes)] * self.smooth.shares).sum(1)
         lengths = self.values[:, LENGTH]
         # The equations hold for small turns and modest changes of length only.
         turn = np.abs(change[:, HEADING]) + np.abs(change[:, K0:]).mean(1) * lengths
@@ -199,14 +189,18 @@ class Adjustment:
             local[:, X] = -1j * shot.heading
         self._last_rows = element, local.real
         rows, joints = Rows(), Rows()
-        factors = np.column_stack([local.imag, self.normals.real, self.normals.imag]) * self.weights[:, None]
-        rows.add(np.hstack([self.unknowns[element], self.drift_unknowns]), factors, offsets * self.weights)
-        rows.add(*self.drift_rows)
+        smooth = self.smooth
+        rows.add(
+            np.hstack([self.unknowns[element], self._node_unknowns(smooth.nodes)]),
+            np.hstack([local.imag, smooth.shares]) * self.weights[:, None],
+            (offsets - self.shifts) * self.weights,
+        )
+        rows.add(self._node_unknowns(smooth.links), smooth.weights, np.zeros(len(smooth.links)))
         self._add_priors(rows, damping)
         gap = self._add_joints(rows, joints)
         places = np.zeros(self.width + 1)
         np.maximum.at(places, self.unknowns, np.arange(len(self.values))[:, None] + 0.5)
-        places[self.drift_unknowns] = element[:, None]
+        places[self.first_node : self.first_node + len(smooth.points)] = element[smooth.points]
         return System(rows, joints, places[:-1]), gap
 
     def _add_priors(self, rows: Rows, damping: np.ndarray) -> None:

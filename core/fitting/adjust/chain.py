@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...geometry.transitions import Family
+from ..noise.model import ErrorModel
 from ..search.layout import TIED, K, Layout, doubts_of, integrals, knots_of, packed
 from ..search.series import Series
 
@@ -21,9 +22,8 @@ class Chain:
     unknowns: np.ndarray  # for each of them HELD, or a label that equal numbers share
     points: np.ndarray
     stations: np.ndarray  # of the points, from the chain's start
-    variances: np.ndarray  # infinite for a rejected point
+    errors: ErrorModel  # of the points; the independent part is infinite at a rejected one
     doubts: np.ndarray  # for each element, the variance that rival layouts add to its curvature
-    drift: float = 0.0
     closed: bool = False
     ends: tuple[complex | None, complex | None] = (None, None)  # points abreast of which the chain starts and ends
     last_pose: tuple[complex, float] | None = None  # where it must end
@@ -33,11 +33,11 @@ class Chain:
     # Set by `adjustment`:
     gap: float = np.inf  # the worst failure to meet a condition, in metres
     offsets: np.ndarray = field(default_factory=lambda: np.empty(0))
-    residuals: np.ndarray = field(default_factory=lambda: np.empty(0))  # offsets less the drift
+    residuals: np.ndarray = field(default_factory=lambda: np.empty(0))  # offsets less the smooth error
 
     @property
     def chi_squared(self) -> float:
-        return float(np.sum(self.residuals**2 / self.variances))
+        return float(np.sum((self.residuals / self.errors.white) ** 2))
 
     def tie_lengths(self, a: int, b: int) -> None:
         self.unknowns[b, LENGTH] = self.unknowns[a, LENGTH]

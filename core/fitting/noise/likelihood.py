@@ -1,82 +1,139 @@
-"""The noise of greatest restricted likelihood, which allows for what a layout has absorbed."""
+"""The error model of greatest restricted likelihood, which allows for what a layout has absorbed; and the robust loss.
+
+A series is taken a block at a time. What its layout cannot absorb is resolved into modes, from slow waves to quick
+ones, which are nearly independent under any smooth error. Each candidate then costs one variance for each mode.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ...observations.scatter import FINEST
-from ..search.series import Noise
+from ..search.layout import END, START, packed
 from ..search.varpro import Solver
-from ..search.windows import WINDOW_PIECES, Subject, tiles, windows_at
+from ..search.windows import Samples, Subject, Windows, WindowSpans
+from .model import ErrorModel, correlation
+from .stretches import cheapest_models, even_runs
 
-_MATERIAL = 0.15  # change in the logarithm of the noise that calls for another search
-_CONFIDENCE = 2.0  # the number of residuals that a first estimate is worth
-_DRIFT_RATIOS = np.array([0.0, 1.5, 4.0, 11.0, 30.0, 80.0])  # drift over white noise
-_USUAL_RATIO = 6.0
-# The search puts its knots where they absorb most drift, which the likelihood does not know.
-_DRIFT_ABSORBED = 1.12
-
-
-@dataclass(frozen=True)
-class Belief:
-    """What is known of a series' noise before it is fitted."""
-
-    noise: Noise
-    given: bool = False  # the user stated the white noise
-    ceiling: float = np.inf  # of the white noise
-    drift_cost: float = np.inf  # of supposing that there is drift, as chi-squared; negative where it is expected
-
-
-def differs(a: Noise, b: Noise) -> bool:
-    # Over the length of a curve, about half of the drift shows.
-    sizes = [(noise.white, np.hypot(noise.white, noise.drift / 2)) for noise in (a, b)]
-    change = np.log(np.divide(sizes[0], sizes[1]))
-    return bool(abs(change[1]) > _MATERIAL or abs(change[0]) > 3 * _MATERIAL)
+# The orders and lengths, in metres, that a smooth part may have. The first gives the modes.
+_KERNELS = np.array([(2, 50), (1, 400), (2, 12), (2, 25), (2, 100), (2, 200), (3, 25), (3, 50), (3, 100)], float)
+_RATIOS = 0.7 * 1.5 ** np.arange(15)  # of the smooth part to the white
+# Every shape of error: none smooth, then each kernel at each ratio.
+_KERNEL_OF = np.append(0, np.repeat(np.arange(len(_KERNELS)), len(_RATIOS)))
+_RATIO_OF = np.append(0.0, np.tile(_RATIOS, len(_KERNELS)))
+_SIZE_STEP, _SIZES_BEYOND = 1.12, 12  # white parts tried, and how many either side of those so far believed
+_BLOCK = 48  # points
+_RESIZING, _RESHAPING = 10.0, 12.0
+# The search puts its knots where they absorb most of the smooth part, which the likelihood does not know.
+_ABSORBED = 1.12
+_OUTLIER = 4.0  # standard deviations from what the other points predict
+_MOST_OUTLIERS = 3  # in a block; more are a sign of a larger error
 
 
-def likeliest_noise(subjects: Sequence[Subject], beliefs: Sequence[Belief], solver: Solver) -> list[Noise]:
-    evidence = np.full((len(subjects), len(_DRIFT_RATIOS), 3), np.nan)
-    may_drift = [i for i, belief in enumerate(beliefs) if np.isfinite(belief.drift_cost)]
-    for column, ratio in enumerate(_DRIFT_RATIOS):
-        if chosen := may_drift if ratio else list(range(len(subjects))):
-            whites = [subjects[i].noise.white for i in chosen]
-            trials = [replace(subjects[i], noise=Noise(white, white * ratio)) for i, white in zip(chosen, whites)]
-            evidence[chosen, column] = _evidence(trials, solver)
+class Estimate(NamedTuple):
+    """For each of a subject's observations."""
+
+    errors: ErrorModel
+    blunders: np.ndarray  # metres by which an outlier misses; 0 at other points
+
+
+class _Evidence(NamedTuple):
+    """Of one block. Under a white part of size w it costs determinants + freedom·ln w² + squares/w², by shape."""
+
+    determinants: np.ndarray
+    squares: np.ndarray
+    freedom: int
+    blunders: np.ndarray
+
+
+def likeliest_errors(subjects: Sequence[Subject], solver: Solver) -> list[Estimate]:
+    believed = [subject.errors.at(subject.series.nearest(subject.observed.stations)) for subject in subjects]
+    bounds = [_block_bounds(errors) for errors in believed]
+    evidence = iter(_evidence(subjects, believed, bounds, solver))
     return [
-        _likeliest(subject.noise.white, belief, *own.T) for subject, belief, own in zip(subjects, beliefs, evidence)
+        _likeliest(subject, errors, np.diff(own), [next(evidence) for _ in own[1:]])
+        for subject, errors, own in zip(subjects, believed, bounds)
     ]
 
 
-def _evidence(subjects: Sequence[Subject], solver: Solver) -> np.ndarray:
-    totals = np.zeros((len(subjects), 3))
-    for part, windows, layouts in windows_at(subjects, tiles(subjects), solver.family):
-        owners = np.array([place.subject for place in part])
-        for group, batch in solver.batches(windows, np.arange(len(part)), layouts):
-            np.add.at(totals, owners[group], batch.evidence())
-    overlap = [1.0 if len(s.layout) <= WINDOW_PIECES else WINDOW_PIECES / (WINDOW_PIECES - 2) for s in subjects]
-    return totals / np.array(overlap)[:, None]
+def _block_bounds(errors: ErrorModel) -> np.ndarray:
+    changes = np.flatnonzero(np.diff(errors[:4]).any(0)) + 1
+    return even_runs(np.concatenate([[0], changes, [len(errors.white)]]), _BLOCK)
 
 
-def _likeliest(
-    white: float, belief: Belief, chi_squared: np.ndarray, freedom: np.ndarray, determinant: np.ndarray
-) -> Noise:
-    """The arrays hold the evidence at each ratio of drift, for a white noise of `white`."""
-    squares = chi_squared + _CONFIDENCE * (belief.noise.white / white) ** 2
-    variance = np.ones(len(squares)) if belief.given else squares / (freedom + _CONFIDENCE)
-    ratio, factor = 0.0, variance[0]
-    if np.isfinite(belief.drift_cost):
-        cost = determinant + squares / variance + (freedom.mean() + _CONFIDENCE) * np.log(variance)
-        logs = np.log(_DRIFT_RATIOS[1:])
-        drifting = cost[1:] + belief.drift_cost + (logs - np.log(_USUAL_RATIO)) ** 2
-        middle = int(np.clip(np.argmin(drifting), 1, len(logs) - 2))
-        a, b, c = drifting[middle - 1 : middle + 2]
-        shift = np.clip((a - c) / (2 * (a - 2 * b + c)), -1, 1) if a + c > 2 * b else np.sign(a - c)
-        if drifting.min() < cost[0]:
-            best = logs[middle] + shift * (logs[1] - logs[0])
-            ratio, factor = np.exp(best) * _DRIFT_ABSORBED, np.exp(np.interp(best, logs, np.log(variance[1:])))
-    if not belief.given and np.isfinite(factor):
-        white = float(np.clip(white * np.sqrt(factor), FINEST, belief.ceiling))
-    return Noise(white, white * float(ratio))
+def _evidence(
+    subjects: Sequence[Subject], believed: list[ErrorModel], bounds: list[np.ndarray], solver: Solver
+) -> list[_Evidence]:
+    spans, layouts = [], []
+    for subject, errors, own in zip(subjects, believed, bounds):
+        series, table = subject.observed, packed([subject.layout])[0]
+        starts, ends = series.stations[own[:-1]], series.stations[own[1:] - 1]
+        relative = ErrorModel.uniform(len(series.stations), np.sqrt(series.variances(errors.white)) / errors.white)
+        spans.append(
+            WindowSpans(Samples(series.stations, series.values, relative), subject.habit, [*zip(starts, ends)])
+        )
+        firsts = np.maximum(np.searchsorted(table[:, START], starts, "right") - 1, 0)
+        lasts = np.maximum(np.searchsorted(table[:, END], ends), firsts)
+        layouts += [subject.layout[first : last + 1] for first, last in zip(firsts.tolist(), lasts.tolist())]
+    windows = Windows.gather(spans)
+    so_far = ErrorModel._make(np.concatenate([errors.at(own[:-1]) for errors, own in zip(believed, bounds)], 1))
+    found: dict[int, _Evidence] = {}
+    for group, batch in solver.batches(windows, np.arange(len(layouts)), layouts):
+        residuals, basis = batch.unexplained(so_far.white[group])
+        weighed = _weighed(batch.x, batch.whitener.factors, residuals, basis, so_far.at(group))
+        found.update(zip(group.tolist(), weighed))
+    return [found[i] for i in range(len(layouts))]
+
+
+def _weighed(
+    x: np.ndarray, weights: np.ndarray, residuals: np.ndarray, basis: np.ndarray, so_far: ErrorModel
+) -> Iterator[_Evidence]:
+    """The arrays have a row for each block, and are whitened by `weights`, which are 0 beyond its last point."""
+    for row, count in enumerate(np.count_nonzero(weights, 1).tolist()):
+        own, absorbed = weights[row, :count], basis[row, :, :count].T @ basis[row, :, :count]
+        apart, free = np.abs(x[row, :count, None] - x[row, :count]), np.eye(count) - absorbed
+        kernels = np.array([correlation(apart / length, order) for order, length in _KERNELS.tolist()])
+        values, modes = np.linalg.eigh(free @ (kernels[0] * own * own[:, None]) @ free - absorbed)
+        modes = modes[:, values > -0.01]
+        weighted = modes * own[:, None]
+        powers = np.maximum(((kernels @ weighted) * weighted).sum(1), 0)
+        white, smooth, length, order, _ = so_far.at(row)
+        kernel = np.abs(_KERNELS - (order, length)).sum(1).argmin()
+        sizes, blunders = _without_outliers(modes, residuals[row, :count], white**2 + smooth**2 * powers[kernel])
+        variances = 1 + _RATIO_OF[:, None] ** 2 * powers[_KERNEL_OF]
+        yield _Evidence(np.log(variances).sum(1), (sizes**2 / variances).sum(1), len(sizes), blunders / own)
+
+
+def _without_outliers(modes: np.ndarray, residuals: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The size of each mode once outliers are moved to where the other points put them, and by how much they moved."""
+    sizes, blunders = residuals @ modes, np.zeros(len(residuals))
+    weighted = modes / variances
+    precisions = (weighted * modes).sum(1) + 1e-12
+    for _ in range(min(_MOST_OUTLIERS, len(sizes) // 6)):
+        pulls = weighted @ sizes
+        worst = int((pulls**2 / precisions).argmax())
+        if pulls[worst] ** 2 < _OUTLIER**2 * precisions[worst]:
+            break
+        blunders[worst] += pulls[worst] / precisions[worst]
+        sizes = sizes - modes[worst] * pulls[worst] / precisions[worst]
+    return sizes, blunders
+
+
+def _likeliest(subject: Subject, believed: ErrorModel, counts: np.ndarray, blocks: list[_Evidence]) -> Estimate:
+    expected = subject.expected
+    low, high = np.log([believed.white.min() / expected.white, believed.white.max() / expected.white]) / np.log(
+        _SIZE_STEP
+    )
+    steps = np.zeros(1) if expected.given else np.arange(round(low) - _SIZES_BEYOND, round(high) + _SIZES_BEYOND + 1)
+    sizes = expected.white * _SIZE_STEP**steps
+    costs = (
+        block.determinants[:, None] + block.freedom * np.log(sizes**2) + block.squares[:, None] / sizes**2
+        for block in blocks
+    )
+    priors = expected.costs(sizes, _RATIO_OF[:, None], _KERNELS[_KERNEL_OF, 1:])
+    shape, size = (np.repeat(each, counts) for each in cheapest_models(costs, priors, _RESIZING, _RESHAPING))
+    white, (order, length) = sizes[size], _KERNELS[_KERNEL_OF[shape]].T
+    errors = ErrorModel(white, white * _RATIO_OF[shape] * _ABSORBED, length, order, believed.shift)
+    return Estimate(errors, np.concatenate([block.blunders for block in blocks]))

@@ -1,7 +1,7 @@
-"""Turns values with white noise and drift into independent ones of unit variance, by a Kalman filter.
+"""Turns values whose errors follow the model into independent ones of unit variance.
 
-Each result is an innovation: a value less the drift predicted from those before it, over its
-standard deviation.
+The search's windows are small, so each gets the inverse of its covariance's Cholesky factor. A whole route needs a
+banded form, in which the smooth part is an unknown at each node and is predicted from the few nodes before it.
 """
 
 from __future__ import annotations
@@ -9,49 +9,87 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
 
-from ..search.series import DRIFT_LENGTH
+from .model import ErrorModel, correlation
+
+_PREDICTORS = 4  # nodes; more change a radius's deviation by under 1 %
+_NODES_PER_LENGTH = 25  # closer points share nodes
+_JITTER = 1e-8  # of the smooth part's variance; keeps close nodes from making a covariance singular
 
 
 class Whitener(NamedTuple):
-    """One row for each window."""
+    """One row for each window: reciprocal standard deviations, or matrices. Both are 0 beyond its last point."""
 
-    weights: np.ndarray  # reciprocal standard deviations; 0 beyond the window's last point
-    gains: np.ndarray | None = None  # the share of an innovation that is put down to drift; None without drift
-    memory: np.ndarray | None = None  # the share of the drift that lasts to the next point
+    factors: np.ndarray
 
     @classmethod
-    def of(cls, x: np.ndarray, white: np.ndarray, inside: np.ndarray, drift: np.ndarray) -> Whitener:
-        """`white` holds variances, and `drift` a standard deviation for each row."""
-        if not drift.any():
-            return cls(inside / np.sqrt(white))
-        memory = np.exp(-np.diff(x, append=x[:, -1:]) / DRIFT_LENGTH)
-        gained = drift[:, None] ** 2 * (1 - memory**2)
-        spread, gains, variance = np.empty_like(x), np.empty_like(x), drift**2
-        for i in range(x.shape[1]):
-            # A bin's white term may be negative, and uneven bins could make it too much so.
-            spread[:, i] = np.maximum(variance + white[:, i], 0.4 * variance)
-            gains[:, i] = variance / spread[:, i]
-            lasting = memory[:, i] ** 2 * variance * (1 - gains[:, i])
-            variance = np.maximum(gained[:, i] + lasting, 0.4 * gained[:, i] + 1e-12)
-        return cls(inside / np.sqrt(spread), gains, memory)
+    def of(cls, x: np.ndarray, errors: ErrorModel, sizes: np.ndarray) -> Whitener:
+        """`errors` holds arrays like `x`, of window and point."""
+        if not errors.smooth.any():
+            return cls((np.arange(x.shape[1]) < sizes[:, None]) / errors.white)
+        factors = np.zeros((*x.shape, x.shape[1]))
+        for row, size in enumerate(sizes.tolist()):
+            lower, failed = dpotrf(covariance(x[row, :size], errors.at((row, slice(size)))), lower=True)
+            if failed:
+                raise ArithmeticError("the error model has no covariance")
+            factors[row, :size, :size] = dtrtri(lower, lower=True)[0].T
+        return cls(factors)
 
     def part(self, rows: np.ndarray | slice, size: int | None = None) -> Whitener:
-        return Whitener._make(None if each is None else each[rows, :size] for each in self)
-
-    def log_determinant(self) -> np.ndarray:
-        """Of each row's covariance."""
-        return -2 * np.log(np.where(self.weights > 0, self.weights, 1)).sum(1)
+        return Whitener(self.factors[rows, :size] if self.factors.ndim == 2 else self.factors[rows, :size, :size])
 
     def whiten(self, columns: np.ndarray) -> np.ndarray:
-        """Overwrites and returns an array of window, column and point."""
-        if self.gains is not None and self.memory is not None:
-            by_point = np.ascontiguousarray(columns.transpose(2, 1, 0))
-            predicted = np.zeros_like(by_point[0])
-            for values, gain, memory in zip(by_point, self.gains.T.copy(), self.memory.T.copy()):
-                values -= predicted
-                predicted += gain * values
-                predicted *= memory
-            columns[...] = by_point.transpose(2, 1, 0)
-        columns *= self.weights[:, None, :]
+        """For an array of window, column and point, which may be overwritten."""
+        if self.factors.ndim == 3:
+            return columns @ self.factors
+        columns *= self.factors[:, None, :]
         return columns
+
+
+def covariance(x: np.ndarray, errors: ErrorModel) -> np.ndarray:
+    """Where the length changes it has Paciorek's form. Stretches of different orders are independent."""
+    halves, sizes, orders = errors.length**2 / 2, errors.smooth * np.sqrt(errors.length), errors.order
+    rates = 1 / np.sqrt(halves[:, None] + halves)
+    mixed = orders.min() < orders.max()
+    matrix = correlation(np.abs(x[:, None] - x) * rates, orders if mixed else orders[0])
+    matrix *= rates * sizes[:, None] * sizes
+    if mixed:
+        matrix *= orders[:, None] == orders
+    matrix.flat[:: len(x) + 1] += errors.white**2 + _JITTER * errors.smooth**2
+    return matrix
+
+
+class SmoothPart(NamedTuple):
+    """The smooth part of many routes' errors, as unknowns of unit variance at nodes. A node of -1 is none."""
+
+    nodes: np.ndarray  # for each point, the two that it lies between
+    shares: np.ndarray  # metres of its error for each unit of those
+    links: np.ndarray  # for each node, itself and those that predict it
+    weights: np.ndarray  # on those, whose sum has unit variance
+    points: np.ndarray  # at which the nodes lie
+
+    @classmethod
+    def of(cls, stations: np.ndarray, owners: np.ndarray, errors: ErrorModel) -> SmoothPart:
+        """`owners` numbers each point's route."""
+        nodes, shares = np.full((len(stations), 2), -1), np.zeros((len(stations), 2))
+        chosen = np.flatnonzero(errors.smooth)
+        chosen = chosen[np.lexsort((stations[chosen], owners[chosen]))]
+        s, own = stations[chosen], errors.at(chosen)
+        fresh = np.diff([owners[chosen], own.length, own.order], prepend=-1).any(0)
+        is_node = fresh | np.roll(fresh, -1) | (np.diff(s * _NODES_PER_LENGTH // own.length, prepend=0) != 0)
+        at, run = s[is_node], np.cumsum(fresh)[is_node]
+        before = np.cumsum(is_node) - 1
+        after = before + ~is_node
+        onward = (s - at[before]) / np.maximum(at[after] - at[before], 1e-9)
+        nodes[chosen] = np.column_stack([before, after])
+        shares[chosen] = np.column_stack([1 - onward, onward]) * own.smooth[:, None]
+
+        links = np.arange(len(at))[:, None] - np.arange(_PREDICTORS + 1)
+        linked = (links >= 0) & (run[np.maximum(links, 0)] == run[:, None])
+        x = at[np.maximum(links, 0)] / own.length[is_node, None]
+        matrix = correlation(np.abs(x[:, :, None] - x[:, None, :]), own.order[is_node, None, None])
+        matrix = matrix * linked[:, :, None] * linked[:, None, :]
+        matrix += np.eye(_PREDICTORS + 1) * np.where(linked, _JITTER, 1.0)[:, None, :]
+        precision = np.linalg.inv(matrix)[:, 0]
+        return cls(nodes, shares, np.where(linked, links, -1), precision / np.sqrt(precision[:, :1]), chosen[is_node])

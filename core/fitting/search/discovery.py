@@ -1,12 +1,17 @@
-"""From series to layouts: alternates between choosing the pieces and learning the noise and habits from them."""
+"""From series to layouts: alternates between choosing the pieces and learning the error and habits from them."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..noise.likelihood import Belief, differs, likeliest_noise
-from .first_layout import first_layout
-from .layout import Layout
+import numpy as np
+
+from ..noise.expectations import Expectation
+from ..noise.first_estimate import first_estimates
+from ..noise.likelihood import Estimate, likeliest_errors
+from ..noise.model import ErrorModel
+from .first_layout import first_layouts
+from .layout import END, START, Layout, packed
 from .local_search import settle, solve_curvatures
 from .priors import SpiralHabit, learn_spiral_habit
 from .series import Series
@@ -14,30 +19,56 @@ from .varpro import Solver
 from .windows import Subject
 
 _PASSES = 4
+_WAVELENGTHS = (60.0, 300.0)  # metres; between them lies what a layout can mistake for design
+_MATERIAL = 0.25  # change in the logarithm of the error that calls for another search
 
 
-def first_guess(series: Series, belief: Belief, solver: Solver) -> Subject:
-    return Subject(series, belief.noise, first_layout(series, belief.noise, solver))
-
-
-def discover(subjects: Sequence[Subject], beliefs: Sequence[Belief], solver: Solver) -> None:
-    """Improve first guesses in place."""
-    pending = learning = list(range(len(subjects)))
+def discover(
+    series: Sequence[Series], coarse: Sequence[Series], expected: Sequence[Expectation], solver: Solver
+) -> list[Subject]:
+    """The error and the first layout come from the coarse form of each series, and the search uses it whole."""
+    observed = [each.subset(each.worth > 0) for each in coarse]
+    estimates = first_estimates(observed, expected, 3 if solver.transition else 2, solver.checkpoint)
+    layouts = first_layouts(
+        coarse,
+        [errors.at(own.nearest(each.stations)) for errors, own, each in zip(estimates, observed, coarse)],
+        solver,
+    )
+    subjects = [
+        Subject(whole, own, expectation, errors.at(own.nearest(whole.stations)), layout, np.zeros(len(whole.stations)))
+        for whole, own, expectation, errors, layout in zip(series, observed, expected, estimates, layouts)
+    ]
+    pending = learning = subjects
     for _ in range(_PASSES):
-        settle([subjects[i] for i in pending], solver)
-        noises = dict(
-            zip(learning, likeliest_noise([subjects[i] for i in learning], [beliefs[i] for i in learning], solver))
-        )
-        learning = [i for i in learning if differs(noises[i], subjects[i].noise)]
-        for i, noise in noises.items():
-            subjects[i].noise, subjects[i].habit = noise, learn_spiral_habit(subjects[i].layout)
-            subjects[i].layout = _reopened(subjects[i].layout, subjects[i].habit)
-        for i in learning:
-            subjects[i].layout = [piece._replace(settled=0.0) for piece in subjects[i].layout]
-        pending = [i for i in noises if not all(piece.settled for piece in subjects[i].layout)]
-        if not pending:
+        settle(pending, solver)
+        if not learning:
             break
+        changed = [_learn(subject, estimate) for subject, estimate in zip(learning, likeliest_errors(learning, solver))]
+        pending = [subject for subject in learning if not all(piece.settled for piece in subject.layout)]
+        learning = [subject for subject, change in zip(learning, changed) if change]
     solve_curvatures(subjects, solver)
+    return subjects
+
+
+def _learn(subject: Subject, estimate: Estimate) -> bool:
+    """Adopt the estimate and the layout's habits, unsettle what they affect, and say whether the error has changed."""
+    stations = subject.series.stations
+    index = subject.observed.nearest(stations)
+    errors, blunders = estimate.errors.at(index), estimate.blunders[index] * (subject.series.worth > 0)
+    changed = _differs(subject.errors, errors, np.gradient(stations)) | ((blunders != 0) != (subject.blunders != 0))
+    subject.errors, subject.blunders, subject.habit = errors, blunders, learn_spiral_habit(subject.layout)
+    table, counted = packed([subject.layout])[0], np.concatenate([[0], np.cumsum(changed)])
+    before = np.searchsorted(stations, np.append(-np.inf, table[:-1, END]))
+    after = np.searchsorted(stations, np.append(table[1:, START], np.inf), "right")
+    affected = (counted[after] > counted[before]).tolist()
+    layout = [piece._replace(settled=0.0) if hit else piece for piece, hit in zip(subject.layout, affected)]
+    subject.layout = _reopened(layout, subject.habit)
+    return bool(changed.any())
+
+
+def _differs(a: ErrorModel, b: ErrorModel, spacing: np.ndarray) -> np.ndarray:
+    ratios = [a.power(wavelength, spacing) / b.power(wavelength, spacing) for wavelength in _WAVELENGTHS]
+    return np.abs(np.log(ratios)).max(0) / 2 > _MATERIAL
 
 
 def _reopened(layout: Layout, habit: SpiralHabit) -> Layout:

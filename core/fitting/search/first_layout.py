@@ -7,23 +7,26 @@ smoothly, so this is only a start for the search in `local_search`.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import Checkpoint
+from ..noise.model import ErrorModel
 from .layout import UNSOLVED, Layout, Piece
-from .series import DRIFT_LENGTH, Noise, Series
+from .segments import fit_segments
+from .series import Series
 from .varpro import Solver
 
 _LONGEST = 48  # points in a segment; longer elements are joined up afterwards
-_BLOCK = 512  # rows of the cost table held at once
+_AT_ONCE = 4000  # points; more would fall out of the processor's cache
 _PRICES = (9.0, 14.0, 22.0)  # of a straight, an arc and a transition
 _FEWEST = (2, 3, 6)  # points in each
 _TIE_BREAK = 0.01  # sparse points fit many divisions exactly; rounding must not choose among them
 _GAP_PRICE = 3.0  # of a boundary between two points, not on one
-_DRIFT_REACH = 25.0  # metres of drift that pass for white noise within a segment
-_SPIRALS_SHOW = 0.1  # metres of noise; in rougher data a cubic mostly hides two arcs
+_SMOOTH_SHARE = 0.3  # of the smooth part's variance that passes for white within a segment
+_SPIRALS_SHOW = 0.1  # metres of error; in rougher data a cubic mostly hides two arcs
 _ALIKE = 3.0  # standard deviations within which neighbouring segments are one
 
 
@@ -38,79 +41,66 @@ class _Segment(NamedTuple):
     k_variance: float
 
 
-def first_layout(series: Series, noise: Noise, solver: Solver) -> Layout:
-    weights = 1 / (series.variances(noise.white) + noise.drift**2 * 2 * _DRIFT_REACH / DRIFT_LENGTH)
-    division = _divide(
-        series.stations,
-        series.values,
-        weights,
-        3 if solver.transition and noise.white < _SPIRALS_SHOW else 2,
-        solver.checkpoint,
-    )
-    segments = _describe(series.stations, series.values, weights, np.array(division))
-    return _spaced(_assemble(segments), solver.habits.shortest)
+def first_layouts(series: Sequence[Series], errors: Sequence[ErrorModel], solver: Solver) -> list[Layout]:
+    columns = [
+        (each.stations, each.values, each.variances(own.white), own.smooth**2, own.white, np.arange(len(own.white)))
+        for each, own in zip(series, errors)
+    ]
+    s, u, white, smooth, usual, room = np.concatenate(columns, 1)
+    spirals = (usual < _SPIRALS_SHOW) & bool(solver.transition)
+    choices = _choices(s, u, white, smooth, room.astype(np.int64), spirals, solver.checkpoint)
+    weights, layouts, stop = 1 / (white + _SMOOTH_SHARE * smooth), [], 0
+    for each in series:
+        start, stop, division = stop, stop + len(each.stations), []
+        last = stop - 1
+        while last > start:
+            first, degree, _ = choices[last]
+            division.append((first, last, degree))
+            last = first - choices[first][2]
+        segments = _describe(s, u, weights, np.array(division[::-1]))
+        layouts.append(_spaced(_assemble(segments), solver.habits.shortest))
+    return layouts
 
 
-def _normal_equations(x: np.ndarray, y: np.ndarray, w: np.ndarray, degree: int) -> list[list[np.ndarray]]:
-    """Running sums along each row: the upper triangle of the Gram matrix of 1, x, x², ... and y."""
-    powers = [w]
-    for _ in range(2 * degree):
-        powers.append(powers[-1] * x)
-    moments = [np.cumsum(power, 1) for power in powers]
-    rows = [[*moments[2 * i : i + degree + 1], np.cumsum(powers[i] * y, 1)] for i in range(degree + 1)]
-    return [*rows, [np.cumsum(w * y * y, 1)]]
-
-
-def _costs(s: np.ndarray, u: np.ndarray, w: np.ndarray, lasts: np.ndarray, degree: int) -> tuple[np.ndarray, ...]:
-    """Cost and degree of the best polynomial over the j + 1 points that end at each of `lasts`."""
-    index = np.maximum(lasts[:, None] - np.arange(min(_LONGEST, len(s))), 0)
-    x, y = s[index] - s[lasts, None], u[index] - u[lasts, None]
-    y -= x * (y[:, 1] / x[:, 1])[:, None]
-    gram = _normal_equations(x, y, w[index], degree)
-    costs = []
-    for order in range(degree + 1):
-        pivot, *gram = gram
-        # Too few points for this order: nothing is left to explain, and the pivot is rounding error.
-        inverse = np.zeros_like(x)
-        inverse[:, order:] = 1 / np.maximum(pivot[0][:, order:], 1e-30)
-        for i, row in enumerate(gram, 1):
-            factor = pivot[i] * inverse
-            gram[i - 1] = [entry - factor * above for entry, above in zip(row, pivot[i:])]
-        if order:
-            cost = np.abs(gram[-1][0]) + _PRICES[order - 1]
-            cost += _TIE_BREAK * order * np.log1p(-x)
-            cost[:, : _FEWEST[order - 1] - 1] = np.inf
-            costs.append(cost)
-    return np.min(costs, 0), np.argmin(costs, 0) + 1
-
-
-def _divide(
-    s: np.ndarray, u: np.ndarray, w: np.ndarray, degree: int, checkpoint: Checkpoint
-) -> list[tuple[int, int, int]]:
-    """First point, last point and degree of each segment."""
-    count = len(s)
-    to_start = np.zeros(count + 1)  # least cost of all that precedes a segment which starts here
-    after_gap = np.zeros(count + 1, bool)
-    choice = [(0, 0)] * count
-    previous = np.inf
-    for block in range(1, count, _BLOCK):
+def _choices(
+    s: np.ndarray,
+    u: np.ndarray,
+    white: np.ndarray,
+    smooth: np.ndarray,
+    room: np.ndarray,
+    spirals: np.ndarray,
+    checkpoint: Checkpoint,
+) -> list[tuple[int, int, bool]]:
+    """For each point: the first point and degree of the best segment that ends there, and whether the best one that
+    starts there leaves a gap."""
+    to_start = np.zeros(len(s))  # least cost of all that precedes a segment which starts here
+    choices, previous = [], np.inf
+    for block in range(0, len(s), _AT_ONCE):
         checkpoint()
-        lasts = np.arange(block, min(block + _BLOCK, count))
-        costs, degrees = _costs(s, u, w, lasts, degree)
-        for last, cost, best_degree in zip(lasts.tolist(), costs, degrees):
-            reach = min(last + 1, len(cost))
+        seen = slice(max(block - _LONGEST, 0), block + _AT_ONCE)
+        degree = 2 + bool(spirals[seen].any())
+        misfits = fit_segments(s[seen], u[seen], white[seen], smooth[seen], room[seen], _LONGEST, degree).misfits
+        index = np.arange(block, block + misfits.shape[2] - (block - seen.start))
+        misfits = misfits[..., block - seen.start :].astype(float)
+        lengths = np.abs(s[index] - s[np.maximum(index - np.arange(misfits.shape[1])[:, None], 0)])
+        ties = _TIE_BREAK * np.log1p(lengths)
+        for order, misfit in enumerate(misfits):
+            misfit += _PRICES[order] + (order + 1) * ties
+            misfit[: _FEWEST[order] - 1] = np.inf
+        misfits[2:, :, ~spirals[index]] = np.inf
+        costs, degrees = np.ascontiguousarray(misfits.min(0).T), misfits.argmin(0).T + 1
+        for last, before, cost, best_degree in zip(index.tolist(), room[index].tolist(), costs, degrees):
+            if not before:
+                choices.append((last, 0, False))
+                previous = np.inf
+                continue
+            reach = min(before + 1, len(cost))
             totals = cost[:reach] + to_start[last::-1][:reach]
             back = int(totals.argmin())
-            choice[last] = last - back, best_degree[back]
-            after_gap[last] = previous + _GAP_PRICE < totals[back]
-            to_start[last] = min(previous + _GAP_PRICE, totals[back])
-            previous = totals[back]
-    division, last = [], count - 1
-    while last > 0:
-        first, order = choice[last]
-        division.append((first, last, order))
-        last = first - int(after_gap[first])
-    return division[::-1]
+            least = float(totals[back])
+            choices.append((last - back, int(best_degree[back]), previous + _GAP_PRICE < least))
+            to_start[last], previous = min(previous + _GAP_PRICE, least), least
+    return choices
 
 
 def _describe(s: np.ndarray, u: np.ndarray, w: np.ndarray, division: np.ndarray) -> list[_Segment]:
@@ -125,7 +115,7 @@ def _describe(s: np.ndarray, u: np.ndarray, w: np.ndarray, division: np.ndarray)
     weighted = design * weights[:, None, :]
     inverse = np.linalg.inv(weighted @ design.transpose(0, 2, 1) + np.eye(4) * (unused[:, None, :] + 1e-9))
     c = (inverse @ (weighted @ (u[index] - u[first, None])[..., None]))[..., 0]
-    bounds = np.concatenate([s[:1], (s[last[:-1]] + s[first[1:]]) / 2, s[-1:]])
+    bounds = np.concatenate([s[first[:1]], (s[last[:-1]] + s[first[1:]]) / 2, s[last[-1:]]])
     k, change = 2 * c[:, 2] / half**2, 6 * c[:, 3] / half**2
     variances = inverse[:, 1, 1] / half**2, 4 * inverse[:, 2, 2] / half**4
     columns = bounds[:-1], bounds[1:], degree, c[:, 1] / half, k - change, k + change, *variances

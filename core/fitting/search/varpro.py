@@ -149,7 +149,7 @@ class Batch:
     def probe(self, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Where in each centre piece a step in value, in slope and in curvature gains most, and how much."""
         rows = np.arange(len(self.x))
-        residuals, basis, _ = self._tangent_space()
+        residuals, basis = self.unexplained()
         starts = self.first[:, 0] + (np.cumsum(self.lengths, 1) - self.lengths)[rows, 2 * centres]
         probes = starts[:, None] + self.lengths[rows, 2 * centres, None] * _PROBES
         beyond = np.maximum(self.x[:, None, :] - probes[..., None], 0)
@@ -161,15 +161,8 @@ class Batch:
         gains = gains.reshape(len(rows), 3, -1) * _CENTRALITY
         return probes[rows[:, None], gains.argmax(2)] + self.windows.origin[self.which, None], gains.max(2)
 
-    def evidence(self) -> np.ndarray:
-        """The observations' chi-squared and degrees of freedom, and the restricted likelihood's log-determinants."""
-        residuals, basis, determinant = self._tangent_space()
-        real = self.windows.real[self.which, : self.x.shape[1]]
-        freedom = np.maximum(((1 - (basis * basis).sum(1)) * real).sum(1), 0)
-        return np.column_stack([(residuals**2 * real).sum(1), freedom, determinant + self.whitener.log_determinant()])
-
-    def _tangent_space(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Residuals, an orthonormal basis of what the layout can absorb, and its Gram matrix's log-determinant."""
+    def unexplained(self, unit: np.ndarray | float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+        """Residuals, and an orthonormal basis of what each layout can absorb. `unit` is the residuals' likely size."""
         columns, linear = self._columns(self.lengths, _ALL)
         gaps = linear - 3
         columns[:, linear : linear + gaps] *= (np.arange(1, gaps + 1) < self.counts[:, None])[..., None]
@@ -177,14 +170,13 @@ class Batch:
         scales[scales < 1e-9] = np.inf
         columns /= scales[..., None]
         # Sparse points leave columns dependent. The ridge is as large as it can be without leaking into the residuals.
-        ridge = np.clip(1e-3 / ((self.y**2).sum(1) + 1), 1e-13, 1e-7)[:, None, None]
+        ridge = np.clip(1e-3 / ((self.y**2).sum(1) / unit**2 + 1), 1e-13, 1e-7)[:, None, None]
         factor = np.linalg.cholesky(columns @ columns.transpose(0, 2, 1) + ridge * np.eye(columns.shape[1]))
         basis = np.linalg.inv(factor) @ columns
         residuals = self.y - ((basis @ self.y[..., None]).transpose(0, 2, 1) @ basis)[:, 0]
         for _ in range(2):  # precise data needs more digits than one projection gives
             residuals -= ((basis @ residuals[..., None]).transpose(0, 2, 1) @ basis)[:, 0]
-        pivots = np.where(np.isfinite(scales), factor.diagonal(axis1=1, axis2=2) * scales, 1.0)
-        return residuals, basis, 2 * np.log(pivots).sum(1)
+        return residuals, basis
 
     def _tables(self, k: np.ndarray) -> np.ndarray:
         tables = self.tables.copy()

@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...geometry.transitions import Family
+from ..noise.expectations import Expectation
+from ..noise.model import ErrorModel
 from ..noise.whitening import Whitener
 from .layout import Layout, integrals, knots_of, packed, staircase_top
 from .priors import SpiralHabit
-from .series import DRIFT_LENGTH, Noise, Series
+from .series import Series
 
 _REACH = 2  # pieces on each side of a window's centre
 WINDOW_PIECES = 2 * _REACH + 1
@@ -21,6 +23,7 @@ _AT_ONCE = 1200  # windows; bounds the memory
 # Points this many places from the nearest knot start a new bin. Far from a knot, the mean of many
 # points says as much as the points do, so a window's size hardly depends on its elements' lengths.
 _BIN_EDGES = np.unique(np.round(1.45 ** np.arange(60)).astype(np.int64) - 1)
+_DISTRUST = 3.0  # an outlier's standard deviation over its miss
 _FEW_POINTS = 5  # per piece; binning would save nothing
 
 
@@ -29,9 +32,17 @@ class Subject:
     """A series, and what is so far believed about it."""
 
     series: Series
-    noise: Noise
+    observed: Series  # from which its error is estimated: the observations alone, in cells where they crowd
+    expected: Expectation
+    errors: ErrorModel  # at each value of the series; `white` is that of an ordinary point
     layout: Layout
+    blunders: np.ndarray  # metres by which each value that is an outlier misses; else 0
     habit: SpiralHabit = field(default_factory=SpiralHabit)
+
+    @property
+    def variances(self) -> np.ndarray:
+        """Of each value's independent error. An outlier counts for as little as its miss suggests."""
+        return self.series.variances(self.errors.white) + (_DISTRUST * self.blunders) ** 2
 
 
 class Place(NamedTuple):
@@ -71,41 +82,39 @@ def windows_at(
 ) -> Iterator[tuple[list[Place], Windows, list[Layout]]]:
     """The places, which are in order of subject, a manageable number at a time, each with its pieces."""
     samples: dict[int, Samples] = {}
-    for at in range(0, len(places), _AT_ONCE):
-        part = places[at : at + _AT_ONCE]
+    # Error with no smooth part is much the cheaper to whiten, so it is kept apart.
+    smooth = [bool(subject.errors.smooth.any()) for subject in subjects]
+    kinds = [[place for place in places if smooth[place.subject] == kind] for kind in (False, True)]
+    for part in (kind[at : at + _AT_ONCE] for kind in kinds for at in range(0, len(kind), _AT_ONCE)):
         layouts = [subjects[place.subject].layout[place.first : place.last + 1] for place in part]
         spans = defaultdict(list)
         for place, layout in zip(part, layouts):
             spans[place.subject].append((layout[0].start, layout[-1].end))
-        stretches = []
-        for i, own in spans.items():
-            subject = subjects[i]
-            if i not in samples:
-                samples[i] = samples_of(subject.series, subject.layout, subject.noise, family)
-            stretches.append(WindowSpans(samples[i], subject.noise.drift, subject.habit, own))
-        yield part, Windows.gather(stretches), layouts
+        for i in spans.keys() - samples.keys():
+            samples[i] = samples_of(subjects[i], family)
+        yield part, Windows.gather([WindowSpans(samples[i], subjects[i].habit, spans[i]) for i in spans]), layouts
 
 
 class Samples(NamedTuple):
     stations: np.ndarray
     values: np.ndarray
-    variances: np.ndarray
-    real: np.ndarray  # 1 for observations, 0 for guides
+    errors: ErrorModel
 
 
-def samples_of(series: Series, layout: Layout, noise: Noise, family: Family) -> Samples:
-    s, variances, real = series.stations, series.variances(noise.white), np.sign(series.counts)
-    widths = _widths(s)
+def samples_of(subject: Subject, family: Family) -> Samples:
+    s, layout, variances = subject.series.stations, subject.layout, subject.variances
+    observed = subject.series.values - subject.errors.shift
     if len(s) <= _FEW_POINTS * (len(layout) + 2):
-        return Samples(s, series.values, variances - _smoothed(noise, widths, series.counts), real)
+        return Samples(s, observed, subject.errors._replace(white=np.sqrt(variances)))
     bounds = np.searchsorted(s, knots_of(packed([layout])[0]))
     bounds[0], bounds[-1] = 0, len(s)
     index = np.arange(len(s))
     owner = np.searchsorted(bounds, index, "right") - 1
     rank = np.searchsorted(_BIN_EDGES, np.minimum(index - bounds[owner], bounds[owner + 1] - 1 - index), "right")
-    new_bin = np.diff(rank + owner * len(_BIN_EDGES), prepend=-1) != 0
+    new_bin = (np.diff(rank + owner * len(_BIN_EDGES), prepend=-1) != 0) | np.diff(subject.errors[:4], prepend=0).any(0)
     # `integrals` knows a cubic parabola only as a clothoid, so its points stay apart.
-    firsts = np.flatnonzero(new_bin | ((owner % 2 == 1) & (family is Family.CUBIC)))
+    new_bin |= (owner % 2 == 1) & (family is Family.CUBIC)
+    firsts = np.flatnonzero(new_bin)
     weight = np.add.reduceat(1 / variances, firsts)
 
     def mean(values: np.ndarray) -> np.ndarray:
@@ -114,28 +123,15 @@ def samples_of(series: Series, layout: Layout, noise: Noise, family: Family) -> 
     # The mean of points on a curve lies inside it, so average their departures from the layout.
     middles = np.clip(mean(s), s[0], s[-1])
     curve = integrals(layout, np.concatenate([s, middles]), family)[1]
-    values = mean(series.values - curve[: len(s)]) + curve[len(s) :]
-    smoothed = _smoothed(noise, np.add.reduceat(widths, firsts), np.add.reduceat(series.counts, firsts))
-    return Samples(middles, values, 1 / weight - smoothed, np.maximum.reduceat(real, firsts))
-
-
-def _widths(stations: np.ndarray) -> np.ndarray:
-    """The stretch that each value stands for: no more than the distance to its nearer neighbour."""
-    steps = np.diff(stations)
-    return np.minimum(np.append(steps, steps[-1]), np.append(steps[0], steps))
-
-
-def _smoothed(noise: Noise, widths: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """By how much the mean of a random walk over a bin varies less than its value at the bin's middle."""
-    rate = 2 * noise.drift**2 / DRIFT_LENGTH
-    return rate * np.minimum(widths, DRIFT_LENGTH / 4) / 6 * (1 - 1 / np.maximum(counts, 1) ** 2)
+    values = mean(observed - curve[: len(s)]) + curve[len(s) :]
+    errors = subject.errors.at(firsts).averaged(mean((s - middles[np.cumsum(new_bin) - 1]) ** 2))
+    return Samples(middles, values, errors._replace(white=weight**-0.5))
 
 
 class WindowSpans(NamedTuple):
     """Where windows lie in one series."""
 
     samples: Samples
-    drift: float
     habit: SpiralHabit
     spans: Sequence[tuple[float, float]]
 
@@ -148,7 +144,6 @@ class Windows:
     x: np.ndarray  # stations from the origin
     y: np.ndarray  # values less a line through the first and last, whitened
     sizes: np.ndarray
-    real: np.ndarray
     whitener: Whitener
     spiral_cost: np.ndarray
     spiral_length: np.ndarray
@@ -162,15 +157,14 @@ class Windows:
             firsts.append(offset + first)
             stops.append(offset + np.maximum(np.searchsorted(s, ends + 1e-6), first + 1))
             offset += len(s)
-        s, u, variances, real = (np.concatenate(column) for column in zip(*(each.samples for each in stretches)))
-        settings = [(each.drift, each.habit.cost, each.habit.length) for each in stretches]
-        drift, cost, length = np.repeat(settings, [len(each.spans) for each in stretches], 0).T
+        s, u, *errors = np.concatenate([(*each.samples[:2], *each.samples.errors) for each in stretches], 1)
+        habits = [(each.habit.cost, each.habit.length) for each in stretches]
+        cost, length = np.repeat(habits, [len(each.spans) for each in stretches], 0).T
         first, last = np.concatenate(firsts), np.concatenate(stops) - 1
         index = first[:, None] + np.arange((last - first).max() + 1)
-        inside = index <= last[:, None]
         index = np.minimum(index, last[:, None])
         x, y = s[index] - s[first, None], u[index] - u[first, None]
         y -= x * (y[:, -1] / np.maximum(x[:, -1], 1e-9))[:, None]
-        whitener = Whitener.of(x, variances[index], inside, drift)
+        whitener = Whitener.of(x, ErrorModel._make(errors).at(index), last - first + 1)
         y = whitener.whiten(y[:, None, :])[:, 0]
-        return cls(s[first], x, y, last - first + 1, real[index] * inside, whitener, cost, length)
+        return cls(s[first], x, y, last - first + 1, whitener, cost, length)

@@ -38,7 +38,7 @@ class Grid:
         x, y = x[inside] - 0.5, y[inside] - 0.5
         columns = np.clip(x, 0, max(self.width - 2, 0)).astype(int)
         rows = np.clip(y, 0, max(self.height - 2, 0)).astype(int)
-        keys = rows // TILE * self.width + columns // TILE
+        keys = rows.astype(np.int64) // TILE * self.width + columns // TILE
         order = np.argsort(keys, kind="stable")
         tiles, firsts = np.unique(keys[order], return_index=True)
         corners = np.empty((4, len(inside)))

@@ -1,0 +1,139 @@
+"""The error model before any layout is known. Afterwards, needless arcs would have absorbed its smooth part.
+
+Each candidate is judged by its likelihood under the cheapest division of the series into lines, parabolas and cubics,
+whose coefficients are paid for by how precisely they must be given. Wiggles that need many precise segments are
+cheaper as error.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...errors import Checkpoint
+from ...observations.scatter import FINEST, local_scatter
+from ..search.segments import SMOOTH_LENGTH, SMOOTH_ORDER, fit_segments
+from ..search.series import Series
+from .expectations import Expectation
+from .model import ErrorModel
+from .stretches import cheapest_models, even_runs
+
+RATIOS = np.array([0.0, 2.5, 7.0, 20.0, 56.0, 160.0])  # of the smooth part to the white, tried in turn while they help
+_SIZE_STEP, _SIZES = 1.5, 9  # white parts tried on each run, from just under its least scatter
+_RUN, _BLOCK, _LONGEST = 128, 16, 32  # points: divided at once; that share a model; in a segment
+_AT_ONCE = 4000  # points; more would fall out of the processor's cache
+_BEND, _RAMP = 3e-3, 6e-5  # how much curvature, and its rate, differ from one element to the next; in 1/m and 1/m²
+_PRICES = np.array([10.0, 12.0, 16.0])  # of a line, a parabola and a cubic, whatever their precision
+_KINK, _ROUGH, _SLIGHT = 0.3, 2.5, 12.0
+_PRECISE, _FINE = (5.0, 13.0), 0.05
+_SLIGHTEST = np.array([1.5e-4, 5e-6], np.float32)
+_PROMISING = 8.0  # a ratio that comes this near the best on some block leads on to the next
+_RESIZING, _RESHAPING = 22.0, 25.0
+_UNTRIED = 1e6
+
+
+def first_estimates(
+    series: Sequence[Series], expected: Sequence[Expectation], degree: int, checkpoint: Checkpoint
+) -> list[ErrorModel]:
+    """For series with no guides. `degree` is 3 where there are transitions, else 2."""
+    runs = [_Run.cut(each, expectation) for each, expectation in zip(series, expected)]
+    trying = [run for own in runs for run in own]
+    for shape, ratio in enumerate(RATIOS):
+        filled = np.cumsum([len(run.series.stations) for run in trying]) // _AT_ONCE
+        for group in np.unique(filled):
+            checkpoint()
+            together = [trying[i] for i in np.flatnonzero(filled == group)]
+            for run, costs in zip(together, _block_costs(together, ratio, degree)):
+                run.costs[:, shape] = costs
+        trying = [run for run in trying if run.is_promising(shape)]
+    return [_chosen(own, expectation) for own, expectation in zip(runs, expected)]
+
+
+class _Run:
+    """Part of a series, with the cost of each block of it under each ratio and size."""
+
+    def __init__(self, series: Series, scatter: np.ndarray, expected: Expectation) -> None:
+        self.series, self.scatter, self.expected = series, scatter, expected
+        self.relative = series.variances(scatter) / scatter**2
+        least = np.clip(scatter.min() / _SIZE_STEP**3, FINEST, expected.ceiling / _SIZE_STEP**6)
+        self.lowest = 0 if expected.given else int(np.ceil(np.log(least / expected.white) / np.log(_SIZE_STEP)))
+        self.sizes = expected.white * _SIZE_STEP ** (self.lowest + np.arange(_SIZES))
+        self.blocks = even_runs(np.array([0, len(scatter)]), _BLOCK)
+        self.costs = np.full((len(self.blocks) - 1, len(RATIOS), _SIZES), _UNTRIED)
+
+    @classmethod
+    def cut(cls, series: Series, expected: Expectation) -> list[_Run]:
+        scatter = np.full(len(series.stations), expected.white)
+        if not expected.given and len(scatter) > 6:
+            scatter = local_scatter(series.stations, series.values, series.worth)
+        bounds = even_runs(np.array([0, len(scatter)]), _RUN).tolist()
+        return [cls(series.subset(slice(a, b)), scatter[a:b], expected) for a, b in zip(bounds, bounds[1:])]
+
+    def is_promising(self, shape: int) -> bool:
+        if not shape:
+            return True
+        priors = self.expected.costs(self.sizes, RATIOS[:, None], np.array(SMOOTH_LENGTH))
+        costs = self.costs + priors / len(self.costs)
+        halves = np.array([part.sum(0).min(1) for part in np.array_split(costs, min(2, len(costs)))])
+        return bool((halves[:, shape] < halves[:, :shape].min(1) + _PROMISING).any())
+
+
+def _block_costs(runs: Sequence[_Run], ratio: float, degree: int) -> list[np.ndarray]:
+    counts = np.array([len(run.relative) for run in runs])
+    firsts = np.cumsum(counts) - counts
+    columns = [(run.series.stations, run.series.values, run.relative, run.scatter) for run in runs]
+    s, u, relative, scatter = np.concatenate(columns, 1)
+    room = np.arange(len(s)) - np.repeat(firsts, counts)
+    misfits, coefficients, precisions, innovations = fit_segments(
+        s, u, relative, np.full(len(s), ratio**2), room, _LONGEST, degree
+    )
+    variances = np.repeat([run.sizes**2 for run in runs], counts, 0).T.astype(np.float32)
+    for first, count in zip(firsts.tolist(), counts.tolist()):
+        innovations[first + max(count - 2, 0) : first + count] = innovations[first + max(count - 3, 0)]
+    # A segment's first two points are free, and cost what it takes to say where they are after a knot.
+    step = np.where(room > 0, np.diff(s, prepend=0), np.diff(s, append=0)).clip(0.1)
+    free = np.log((_KINK * _BEND * step**2) ** 2 + (_ROUGH * scatter) ** 2) - np.log(innovations)
+    spreads = [np.hypot(_BEND, _ROUGH * scatter / step**2), np.hypot(_RAMP, _ROUGH * scatter / step**3)][: degree - 1]
+    logs = np.log(precisions[1:] * np.square(spreads).astype(np.float32)[:, None] + 1e-30)
+    habits = np.empty_like(misfits)
+    habits[0], habits[1:] = 0, _SLIGHT / (1 + (coefficients[1:] / _SLIGHTEST[: degree - 1, None, None]) ** 2)
+    habits += _PRICES[:degree, None, None] + _PRECISE[degree - 2] / (1 + (scatter / _FINE) ** 2)
+    costs = np.empty((len(s), _SIZES, misfits.shape[1]), np.float32)
+    for size, variance in enumerate(variances):
+        prices, paid = misfits / variance, np.maximum(logs - np.log(variance), 0)
+        prices[1:] += paid[0]
+        prices[2:] += paid[1:]
+        prices += habits
+        costs[:, size] = (prices.min(0) + 2 * np.maximum(free - np.log(variance), 0).astype(np.float32)).T
+    totals = _cheapest_divisions(costs, firsts, counts)
+    own = np.log(innovations)[:, None] + np.log(variances.T)
+    found = []
+    for run, first, count, total in zip(runs, firsts.tolist(), counts.tolist(), totals):
+        found.append(np.diff(total[:, run.blocks]).T + np.add.reduceat(own[first : first + count], run.blocks[:-1]))
+    return found
+
+
+def _cheapest_divisions(costs: np.ndarray, firsts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """For each run, size and number of points from its start, the least cost of dividing those points."""
+    totals = np.zeros((len(counts), _SIZES, counts.max() + 1), np.float32)
+    for last in range(counts.max()):
+        going, reach = np.flatnonzero(counts > last), min(last + 1, costs.shape[2])
+        earlier = totals[going, :, last + 1 - reach : last + 1][..., ::-1]
+        totals[going, :, last + 1] = (costs[firsts[going] + last, :, :reach] + earlier).min(2)
+    return totals
+
+
+def _chosen(runs: list[_Run], expected: Expectation) -> ErrorModel:
+    lowest = min(run.lowest for run in runs)
+    sizes = expected.white * _SIZE_STEP ** np.arange(lowest, max(run.lowest for run in runs) + _SIZES)
+    blocks = []
+    for run in runs:
+        costs = np.full((len(run.costs), len(RATIOS), len(sizes)), _UNTRIED)
+        costs[..., run.lowest - lowest :][..., :_SIZES] = run.costs
+        blocks += list(costs)
+    priors = expected.costs(sizes, RATIOS[:, None], np.array(SMOOTH_LENGTH))
+    shape, size = cheapest_models(blocks, priors, _RESIZING, _RESHAPING)
+    counts = np.concatenate([np.diff(run.blocks) for run in runs])
+    white, ratio = np.repeat(sizes[size], counts), np.repeat(RATIOS[shape], counts)
+    return ErrorModel.uniform(len(white), white, white * ratio, SMOOTH_LENGTH, SMOOTH_ORDER)
