@@ -14,6 +14,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .fitting.noise.model import ErrorModel
 from .geometry.alignment import Alignment
 from .geometry.element import Kind
 from .geometry.profile import Profile
@@ -32,7 +33,7 @@ _FLAT = 1 / 2000
 _SHORTEST_CHORD = 0.05
 # Share of the range left free above and below the data.
 _MARGIN = 0.08
-BAND = 2.0  # standard deviations on each side of the slew diagram's axis
+BAND = 2.0  # standard deviations on each side of the points' expected place
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Residuals:
     outliers: np.ndarray
     heights: np.ndarray | None = None  # observed less fitted
     height_outliers: np.ndarray | None = None
-    errors: np.ndarray | None = None  # the standard deviation that the fit took each offset to have
+    errors: ErrorModel | None = None  # that the plan was fitted with
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ class Diagram:
     least_range: float  # so that a straight or a level road does not magnify rounding error
     line: Line
     dots: Dots
-    band: Dots = field(default_factory=Dots)  # half the width of what the error model expects about the line
+    band: tuple[Dots, ...] = ()  # the lower and upper edge of where the error model expects the dots
 
     def limits(self, window: Window) -> tuple[float, float]:
         """A range of values that shows the window. Outliers, and wild curvature dots, may fall outside it."""
@@ -108,8 +109,7 @@ class Diagram:
         observed = dots.values[~dots.outliers]
         if self.key == "curvature" and len(observed):
             observed = np.percentile(observed, [5, 95])
-        band = self.band.within(window).values
-        values = np.r_[fitted, observed, band, -band]
+        values = np.concatenate([fitted, observed, *(edge.within(window).values for edge in self.band)])
         middle = float(values.max() + values.min()) / 2
         half = max(float(np.ptp(values)), self.least_range) * (0.5 + _MARGIN)
         return middle - half, middle + half
@@ -132,16 +132,15 @@ def diagrams(alignment: Alignment, profile: Profile | None = None, residuals: Re
     """Heading and curvature; slew if there are points; the profile if there is one."""
     heading, curvature = _plan_lines(alignment)
     slew = Dots() if residuals is None else _dots(residuals.stations, residuals.offsets, residuals.outliers)
-    heading_dots, curvature_dots = _chord_dots(alignment, heading, slew[~slew.outliers])
+    used, errors = slew[~slew.outliers], residuals.errors if residuals else None
+    heading_dots, curvature_dots = _chord_dots(alignment, heading, used, errors)
     found = [
         Diagram("heading", "Heading", "°", 2.0, heading, heading_dots),
         Diagram("curvature", "Curvature", "1/km", 0.2, curvature, curvature_dots),
     ]
     if residuals is not None:
         axis = Line(heading.stations, np.zeros_like(heading.values), heading.elements, heading.kinds)
-        errors = residuals.errors
-        band = Dots() if errors is None else _dots(residuals.stations, BAND * errors, residuals.outliers)
-        found.append(Diagram("slew", "Slew", "m", 0.004, axis, slew, band[~band.outliers]))
+        found.append(Diagram("slew", "Slew", "m", 0.004, axis, slew, _band(used, errors)))
     if profile is not None:
         found.append(profile_diagrams(profile, residuals)[0])
     return found
@@ -208,6 +207,13 @@ def _dots(stations: np.ndarray, values: np.ndarray, outliers: np.ndarray) -> Dot
     return dots[known[np.argsort(stations[known], kind="stable")]]
 
 
+def _band(used: Dots, errors: ErrorModel | None) -> tuple[Dots, ...]:
+    if errors is None or not len(used.points):
+        return ()
+    errors = errors.at(used.points)
+    return tuple(replace(used, values=errors.shift + side * BAND * errors.total) for side in (-1, 1))
+
+
 def _height_dots(profile: Profile, residuals: Residuals | None) -> Dots:
     if residuals is None or residuals.heights is None:
         return Dots()
@@ -215,12 +221,14 @@ def _height_dots(profile: Profile, residuals: Residuals | None) -> Dots:
     return _dots(residuals.stations, profile.height(residuals.stations) + residuals.heights, outliers)
 
 
-def _chord_dots(alignment: Alignment, heading: Line, slew: Dots) -> tuple[Dots, Dots]:
+def _chord_dots(alignment: Alignment, heading: Line, slew: Dots, errors: ErrorModel | None) -> tuple[Dots, Dots]:
     """Headings of chords between the points, and their change. Chords skip points where noise would swamp them."""
     if len(slew.stations) < 3:
         return Dots(), Dots()
-    # The median second difference of white noise is 1.65 of its standard deviation, whatever drift it rides on.
-    noise = float(np.median(np.abs(np.diff(slew.values, 2)))) / 1.65
+    if errors:
+        noise = float(np.median(errors.white[slew.points]))
+    else:  # the median second difference of white noise is 1.65 of its standard deviation, whatever drift it rides on
+        noise = float(np.median(np.abs(np.diff(slew.values, 2)))) / 1.65
     positions = alignment.point(slew.stations) + 1j * np.exp(1j * alignment.heading(slew.stations)) * slew.values
     curved = [element for element in alignment.elements if element.kind is not Kind.TANGENT]
     typical = sum(abs(e.deflection) for e in curved) / sum(e.length for e in curved) if curved else _FLAT

@@ -120,7 +120,8 @@ def _list(lines: list[str]) -> str:
 
 
 def _inline(text: str) -> str:
-    parts, position = [], 0
+    parts: list[str] = []
+    position = 0
     for found in _INLINE.finditer(text):
         parts += html.escape(text[position : found.start()]), _span(found)
         position = found.end()

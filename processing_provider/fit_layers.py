@@ -19,6 +19,7 @@ TIME_PROPERTY = "alignfit/time"  # when it was loaded
 ORIGIN_PROPERTY = "alignfit/origin"  # the name of the input that the work began with
 OF_PROPERTY = "alignfit/of"  # the id of the Elements layer that it was made from
 DEM_PROPERTY = "alignfit/dem"  # the band and the source of the DEM that gave its heights
+HEIGHT_ACCURACY_PROPERTY = "alignfit/heightAccuracy"  # in metres, if it was stated
 PACKAGED_PROPERTY = "alignfit/packaged"  # its file holds one whole fit
 
 # By output, fields that only its table has together, and that are never NULL throughout.

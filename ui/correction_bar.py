@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, Callable
 
 from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal
+from qgis.PyQt.QtGui import QKeySequence
 from qgis.PyQt.QtWidgets import QAbstractSpinBox, QDoubleSpinBox, QGridLayout, QLabel, QToolBar, QWidget
 
 from ..core.editing import element_edits
@@ -42,6 +43,10 @@ def heading(text: str) -> QLabel:
     return label
 
 
+def is_history_key(event: Any) -> bool:
+    return bool(event.matches(QKeySequence.StandardKey.Undo) or event.matches(QKeySequence.StandardKey.Redo))
+
+
 class _Length(QDoubleSpinBox):
     entered = pyqtSignal()
 
@@ -61,8 +66,12 @@ class _Length(QDoubleSpinBox):
         QTimer.singleShot(0, self.selectAll)  # after the click has placed the caret, so that typing replaces the value
 
     def keyPressEvent(self, event: Any) -> None:
+        if is_history_key(event) and not self.lineEdit().isModified():
+            event.ignore()  # there is no typing to undo, so it is meant for the corrections
+            return
         super().keyPressEvent(event)
         if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self.lineEdit().setModified(False)
             self.entered.emit()
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,13 +13,14 @@ from qgis.PyQt.QtCore import QLineF, QPointF, QRectF, Qt
 from qgis.PyQt.QtGui import QColor, QFontMetricsF, QPainter, QPalette, QPen, QPolygonF
 
 from ..core.diagrams import Diagram, Dots, Line, Window, ticks
-from ..core.geometry.stationing import StationEquation, posted
+from ..core.geometry.stationing import StationEquation, marked, posted
+from ..core.screening.traces import Traces
 from ..core.tables.schema import Units
 
 # Sizes in pixels.
 _GAP = 5.0
 _CELL = 2.0  # two dots nearer than this look like one
-_TICK_SPACING = 70.0
+_TICK_SPACING = 80.0
 _CROSS = 3.0
 # Lightness, out of 255, that keeps a line visible on a dark and on a light ground.
 _DIMMEST, _BRIGHTEST = 125, 170
@@ -35,7 +36,7 @@ class Mark(NamedTuple):
 class Sheet:
     """What is drawn. `former` holds the diagrams from before the last correction."""
 
-    diagrams: Sequence[Diagram]
+    diagrams: Sequence[Diagram | Traces]
     extent: Window
     colours: Mapping[str, QColor]  # by element type, and "rejected"
     plan_marks: Sequence[Mark] = ()
@@ -44,13 +45,13 @@ class Sheet:
     equations: Sequence[StationEquation] = ()
     former: Mapping[str, Diagram] = field(default_factory=dict)
 
-    def divisor(self, diagram: Diagram) -> float:
+    def divisor(self, diagram: Diagram | Traces) -> float:
         return self.units.metres if diagram.unit == "m" else 1.0
 
-    def unit(self, diagram: Diagram) -> str:
+    def unit(self, diagram: Diagram | Traces) -> str:
         return self.units.value if diagram.unit == "m" else diagram.unit
 
-    def limits(self, diagram: Diagram, window: Window) -> tuple[float, float]:
+    def limits(self, diagram: Diagram | Traces, window: Window) -> tuple[float, float]:
         former = self.former.get("slew") if diagram.key == "slew" else None
         lows, highs = zip(*(each.limits(window) for each in (diagram, former or diagram)))
         return min(lows), max(highs)
@@ -59,11 +60,14 @@ class Sheet:
         """The station as the layers give it."""
         return float(posted(station, self.equations)) / self.units.metres
 
+    def marked(self, station: float, decimals: int = 2) -> str:
+        return marked(station, self.equations, self.units.metres, decimals)
+
 
 class Lane(NamedTuple):
     """One diagram's place on the widget."""
 
-    diagram: Diagram
+    diagram: Any  # a Diagram, or Traces
     box: QRectF
     window: Window
     limits: tuple[float, float]
@@ -95,10 +99,10 @@ class Lane(NamedTuple):
 
 
 def lay_out(
-    sheet: Sheet, diagrams: Sequence[Diagram], window: Window, area: QRectF, metrics: QFontMetricsF
+    sheet: Sheet, diagrams: Sequence[Diagram | Traces], window: Window, area: QRectF, metrics: QFontMetricsF
 ) -> list[Lane]:
     """Room is left for titles and values on the left, key points above and stations below."""
-    left = metrics.horizontalAdvance("Curvature −0.000") + 2 * _GAP
+    left = metrics.horizontalAdvance("Cross-fall −00.000") + 2 * _GAP
     top = metrics.height() + 2
     height = max((area.height() - 2 * top) / len(diagrams), 2 * _GAP)
     width = max(area.width() - left - 2 * _GAP, _GAP)
@@ -122,10 +126,6 @@ def ink_of(palette: QPalette) -> QColor:
     return QColor("#e6e6e6" if ground.lightness() < 128 else "black")
 
 
-def _number(value: float, step: float) -> str:
-    return f"{value + 0.0:.{max(0, -math.floor(math.log10(step) + 1e-9))}f}".replace("-", "−")
-
-
 class Artist:
     """Takes every neutral colour from the palette, so that any theme suits it."""
 
@@ -140,10 +140,14 @@ class Artist:
             self._scale(lane)
             on_profile = lane.diagram.key == "profile"
             marks = self._sheet.profile_marks if on_profile else self._sheet.plan_marks
-            self._marks(lane, marks, on_profile or lane is lanes[0])
+            self._marks(lane, marks, on_profile or lane is lanes[0], lane is lanes[0])
         self._station_axis(lanes[-1])
         self._painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         for lane in lanes:
+            if isinstance(lane.diagram, Traces):
+                self._traces(lane)
+                continue
+            self._band(lane)
             if former := self._sheet.former.get(lane.diagram.key):
                 self._former(lane, former)
             self._dots(lane)
@@ -171,19 +175,16 @@ class Artist:
         self._text(_GAP, box.center().y() - line, lane.diagram.title, opacity=1.0)
         self._text(_GAP, box.center().y(), self._sheet.unit(lane.diagram))
         low, high = (limit / divisor for limit in lane.limits)
-        # One value alone gives no scale, and five steps or more always hold two round ones.
-        room = max(2, int(box.height() / (1.3 * line)))
-        values = next(found for most in range(room, room + 5) if len(found := ticks(low, high, most)) > 1)
-        step = values[1] - values[0]
-        if len(values) * line > box.height() + line:
-            values = values[[0, -1]]
-        for value, y in zip(values, lane.y(values * divisor).tolist()):
+        scale = lane.diagram.scale(low, high, max(2, int(box.height() / (1.3 * line))))
+        if len(scale) * line > box.height() + line:
+            scale = [scale[0], scale[-1]]
+        for value, text in scale:
+            y = float(lane.y(value * divisor))
             self._rule(box.left(), y, box.right(), y, 0.08)
-            shown = value % 360 if lane.diagram.key == "heading" else value
             top = min(max(y - line / 2, box.top() - _GAP / 2), box.bottom() + _GAP / 2 - line)
-            self._text(box.left() - _GAP, top, _number(shown, step), anchor=1.0)
+            self._text(box.left() - _GAP, top, text, anchor=1.0)
 
-    def _marks(self, lane: Lane, marks: Sequence[Mark], labelled: bool) -> None:
+    def _marks(self, lane: Lane, marks: Sequence[Mark], labelled: bool, above: bool) -> None:
         shown = [mark for mark in marks if lane.window[0] <= mark.station <= lane.window[1]]
         if len(shown) * self._metrics.horizontalAdvance("PC") > lane.box.width():
             return
@@ -193,13 +194,11 @@ class Artist:
             half = self._metrics.horizontalAdvance(mark.label) / 2
             middle = min(max(x, lane.box.left() + half + 2), lane.box.right() - half - 2)
             if labelled and middle - half > free:
-                self._text(middle, self._label_top(lane, mark.station), mark.label, anchor=0.5)
+                self._text(middle, 0.0 if above else self._label_top(lane, mark.station), mark.label, anchor=0.5)
                 free = middle + half + 2
 
     def _label_top(self, lane: Lane, station: float) -> float:
-        """The plan's key points are named above the diagrams, and the profile's inside it, clear of the line."""
-        if lane.diagram.key != "profile":
-            return 0.0
+        """Beneath a plan's diagrams, the profile's key points are named inside it, clear of the line."""
         line = lane.diagram.line
         high = np.interp(station, line.stations, line.values) > sum(lane.limits) / 2
         return float(lane.box.bottom() - self._metrics.height() if high else lane.box.top())
@@ -214,8 +213,10 @@ class Artist:
             first, span = self._sheet.posted(low), (high - low) / metres
             count = max(2, int(lane.box.width() * (high - low) / (end - start) / _TICK_SPACING))
             values = ticks(first, first + span, count) if span > 0 else np.empty(0)
-            for value, x in zip(values, lane.x(low + (values - first) * metres).tolist()):
-                text = _number(value, values[1] - values[0] if len(values) > 1 else span / count)
+            step = values[1] - values[0] if len(values) > 1 else max(span, 1.0) / count
+            stations = low + (values - first) * metres
+            for station, x in zip(stations.tolist(), lane.x(stations).tolist()):
+                text = self._sheet.marked(station, max(0, -math.floor(math.log10(step) + 1e-9)))
                 half = self._metrics.horizontalAdvance(text) / 2
                 self._rule(x, bottom, x, bottom + _GAP - 1, 0.5)
                 if free < x - half and x + half < lane.box.right() + 2 * _GAP:
@@ -239,6 +240,32 @@ class Artist:
         for x, y in zip(lane.x(rejected.stations).tolist(), lane.y(rejected.values).tolist()):
             self._painter.drawLine(QLineF(x - _CROSS, y - _CROSS, x + _CROSS, y + _CROSS))
             self._painter.drawLine(QLineF(x - _CROSS, y + _CROSS, x + _CROSS, y - _CROSS))
+
+    def _band(self, lane: Lane) -> None:
+        """Where the error model expects the points: in each cell of the width, the widest that it is there."""
+        if not lane.diagram.band:
+            return
+        cells, sides = np.linspace(*lane.window, max(2, int(lane.box.width() / _CELL))), []
+        outwards: tuple[np.ufunc, ...] = np.minimum, np.maximum
+        for edge, outermost in zip(lane.diagram.band, outwards):
+            inside = edge.within(lane.window)
+            sides.append(np.interp(cells, edge.stations, edge.values))
+            outermost.at(sides[-1], np.searchsorted(cells, inside.stations).clip(max=len(cells) - 1), inside.values)
+        self._painter.setPen(Qt.PenStyle.NoPen)
+        self._painter.setBrush(faded(self._colours["tangent"], 0.14))
+        self._painter.drawPolygon(lane.polygon(np.r_[cells, cells[::-1]], np.r_[sides[0], sides[1][::-1]]))
+        self._painter.setBrush(Qt.BrushStyle.NoBrush)
+
+    def _traces(self, lane: Lane) -> None:
+        left = lane.box.left() + _GAP
+        for number, trace in enumerate(lane.diagram.traces):
+            style = Qt.PenStyle.DashLine if number else Qt.PenStyle.SolidLine
+            self._painter.setPen(QPen(self._visible(QColor(trace.colour)), 1.5, style))
+            for stations, values in trace.runs(lane.window):
+                self._painter.drawPolyline(lane.polygon(stations, values))
+            if len(lane.diagram.traces) > 1:
+                self._painter.drawText(QPointF(left, lane.box.top() + self._metrics.ascent()), trace.name)
+                left += self._metrics.horizontalAdvance(f"{trace.name}  ")
 
     def _former(self, lane: Lane, former: Diagram) -> None:
         colour = self._colours["former"]

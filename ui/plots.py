@@ -202,8 +202,7 @@ class Plots(QWidget):
     def _point_at(self, place: QPointF) -> float | None:
         """The station of the slew diagram's dot under the mouse."""
         for lane in self.lanes():
-            dots = lane.diagram.dots.within(self.view)
-            if lane.diagram.key == "slew" and len(dots.stations):
+            if lane.diagram.key == "slew" and len((dots := lane.diagram.dots.within(self.view)).stations):
                 apart = np.hypot(lane.x(dots.stations) - place.x(), lane.y(dots.values) - place.y())
                 if apart.min() <= _PICK_RADIUS:
                     return float(dots.stations[apart.argmin()])

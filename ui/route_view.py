@@ -11,7 +11,6 @@ from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QSplitter
 
 from ..core.diagrams import Diagram
-from ..core.tables.schema import Units
 from . import sheets
 from .element_table import ElementTable
 from .map_link import MapLink
@@ -61,11 +60,11 @@ class RouteView(QSplitter):
         self.plots.show_sheet(sheet, keep_view)
         self.plots.set_selection(None)
         if stored and sheet:
-            self.table.show_rows(stored.rows["OUTPUT"].values, stored.units, sheet.colours)
+            self.table.show_rows(stored.rows["OUTPUT"].values, sheet)
             self._share_width()
             self.map.follow(stored.alignment, stored.route.frame, stored.layer.crs())
         else:
-            self.table.show_rows((), Units.METRES, {})
+            self.table.show_rows((), None)
             self.map.clear()
 
     def show_former(self, former: Mapping[str, Diagram]) -> None:

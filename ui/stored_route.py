@@ -11,19 +11,22 @@ import numpy as np
 from qgis.core import QgsVectorLayer
 
 from ..core.errors import AlignfitError
+from ..core.fitting.noise.model import ErrorModel
 from ..core.fitting.prepared_trace import STRAYS
 from ..core.fitting.profile import HeightFit
 from ..core.fitting.results import PlanFit
 from ..core.geometry.alignment import Alignment
+from ..core.geometry.crossfall import CrossFall
 from ..core.geometry.nearest import locate
 from ..core.network.corrected import order_along, with_points_in
 from ..core.network.plans import OUTLIER
 from ..core.network.roads import Points, Route, Status
-from ..core.observations.scatter import FINEST
+from ..core.tables.crossfall import crossfall_from_rows
+from ..core.tables.error_model import stored_errors
 from ..core.tables.fit import TABLES
 from ..core.tables.profile import rebuild_profile
 from ..core.tables.schema import Units
-from ..processing_provider.fit_layers import candidates
+from ..processing_provider.fit_layers import candidates, sibling
 from ..processing_provider.reading.alignment_layers import StoredAlignment, read_alignments
 from .route_rows import Rows, route_request, rows_of
 
@@ -39,6 +42,7 @@ class StoredRoute:
     units: Units
     rows: Mapping[str, Rows]  # by output; the elements and the points are in the route's order
     warnings: tuple[str, ...]
+    crossfall: CrossFall | None = None
 
     @property
     def layer(self) -> QgsVectorLayer:
@@ -75,14 +79,15 @@ def read_route(layer: QgsVectorLayer, name: str, offsets: Rows | None = None) ->
     summary = rows["ROUTES"].values[0] if "ROUTES" in rows and rows["ROUTES"].values else {}
     offsets = rows.get("OFFSETS", Rows(layer, [], []))
     offsets = offsets.reordered(np.argsort(offsets.column("seq"), kind="stable").tolist())
-    points = _points(offsets, stored)
+    errors = stored_errors(offsets.values, summary)
+    points = replace(_points(offsets, stored), errors=errors)
     route = Route(
         name,
         Status.POOR if summary.get("status") == Status.POOR else Status.OK,
         points,
         (summary["message"],) if summary.get("message") else (),
         frame=stored.frame,
-        plan=_plan(stored, points, summary),
+        plan=_plan(stored, points, errors, summary),
         held=frozenset(index for index, row in enumerate(stored.rows) if row["held"]),
         profile_status=next((status for status in Status if status == summary.get("z_status")), None),
     )
@@ -94,7 +99,14 @@ def read_route(layer: QgsVectorLayer, name: str, offsets: Rows | None = None) ->
     order = order_along(points)
     if "OFFSETS" in rows:
         rows["OFFSETS"] = offsets.reordered(order.tolist())
-    return StoredRoute(with_points_in(route, order), stored.alignment, stored.units, rows, tuple(warnings))
+    crossfall = None
+    if (table := sibling(layer, "CROSSFALL")) is not None:
+        try:
+            pieces = rows_of(table, "CROSSFALL", name).values
+            crossfall = crossfall_from_rows(pieces, stored.alignment.equations) if pieces else None
+        except AlignfitError as error:
+            warnings.append(str(error))
+    return StoredRoute(with_points_in(route, order), stored.alignment, stored.units, rows, tuple(warnings), crossfall)
 
 
 def _places(rows: Rows) -> np.ndarray:
@@ -150,24 +162,12 @@ def _points(rows: Rows, stored: StoredAlignment) -> Points:
     return Points(numbers, coordinates, rows.column("z"), reasons, np.arange(len(numbers)), stations, offsets)
 
 
-def _plan(stored: StoredAlignment, points: Points, summary: Mapping[str, Any]) -> PlanFit:
+def _plan(stored: StoredAlignment, points: Points, errors: ErrorModel, summary: Mapping[str, Any]) -> PlanFit:
     outliers = (points.reasons != "") | np.isnan(points.offsets)
-    accuracy, drift = summary.get("accuracy"), summary.get("drift") or 0.0
-    if not accuracy:
-        accuracy, drift = _noise(points.offsets[~outliers])
     poor = summary.get("status") == Status.POOR
     strays = poor and (summary.get("z_status") != Status.POOR or STRAYS in (summary["message"] or ""))
     radius_sd = np.array([row["radius_sd"] for row in stored.rows], float)
-    return PlanFit(stored.alignment, radius_sd, points.stations, points.offsets, outliers, accuracy, drift, strays)
-
-
-def _noise(offsets: np.ndarray) -> tuple[float, float]:
-    """Without the Routes layer: steps between offsets show the independent error, and the rest of them is drift."""
-    if len(offsets) < 3:
-        return FINEST, 0.0
-    whole, white = float(np.mean(offsets**2)), float(np.mean(np.diff(offsets) ** 2)) / 2
-    drifts = whole > 2 * white
-    return max(math.sqrt(white if drifts else whole), FINEST), math.sqrt(whole - white) if drifts else 0.0
+    return PlanFit(stored.alignment, radius_sd, points.stations, points.offsets, outliers, errors, strays)
 
 
 def _vertical(rows: Rows, offsets: Rows, summary: Mapping[str, Any]) -> HeightFit:

@@ -11,6 +11,7 @@ from qgis.core import QgsFeature, QgsGeometry, QgsVectorLayer, QgsWkbTypes
 
 from ..core.diagrams import Window
 from ..core.errors import AlignfitError
+from ..core.geometry.stationing import posted
 from ..core.network.roads import Route
 from ..core.tables.fit import OFFSETS, TABLES, RouteRows
 from ..core.tables.rendering import Record, Renderer
@@ -45,6 +46,8 @@ def write_route(stored: StoredRoute, route: Route, stretch: Window, focus: range
         rows = list(shaped)
         if output == "ROUTES" and z and old.features and not route.vertical:
             rows = [row._replace(shape=_draped(row.shape, old.features[0].geometry())) for row in rows]
+        if "m_start" in table.names:
+            rows = _with_measures(rows, stored, route)
         records = renderer.render(rows, frame)
         cut = route.plan.alignment.knots[focus.start] if route.plan and focus else stretch[0]
         filled = {
@@ -60,7 +63,7 @@ def _write_points(stored: StoredRoute, route: Route) -> Rows:
     old, points = stored.rows["OFFSETS"], route.points
     lengths = {"station": points.stations, "offset": points.offsets}
     if route.vertical:
-        lengths["z_resid"] = route.vertical.residuals[points.places]
+        lengths |= {"z": route.vertical.heights[points.places], "z_resid": route.vertical.residuals[points.places]}
     changes: dict[str, dict[int, Any]] = {}
     for name, values in lengths.items():
         changed = np.flatnonzero(np.abs(values - old.column(name)) > _UNCHANGED)
@@ -68,6 +71,9 @@ def _write_points(stored: StoredRoute, route: Route) -> Rows:
     flipped = np.flatnonzero(points.reasons != stored.route.points.reasons).tolist()
     changes["reason"] = {point: str(points.reasons[point]) or None for point in flipped}
     changes["outlier"] = {point: bool(points.reasons[point]) for point in flipped}
+    if route.vertical:
+        flags = enumerate(zip(route.vertical.flags[points.places].tolist(), old.values))
+        changes["z_flag"] = {point: flag or None for point, (flag, row) in flags if flag != (row["z_flag"] or "")}
     editor = _Editor(old.layer, OFFSETS, [name for name in changes if changes[name]])
     written = [dict(values) for values in old.values]
     for name, column in changes.items():
@@ -76,6 +82,32 @@ def _write_points(stored: StoredRoute, route: Route) -> Rows:
         for point, value in column.items():
             written[point][name] = value
     return old._replace(values=written)
+
+
+def _with_measures(rows: list[Row], stored: StoredRoute, route: Route) -> list[Row]:
+    """The input's M stays on the ground. It is known at the former elements' ends, and taken as even between them."""
+    former = stored.rows["OUTPUT"]
+    measures = np.column_stack([former.column("m_start"), former.column("m_end")]).ravel()
+    known, plan = np.isfinite(measures), route.plan
+    if not known.any() or plan is None:
+        return rows
+    old, new = stored.alignment, plan.alignment
+    # Each joint takes the place on the former line that is abreast of it.
+    steady = np.flatnonzero((route.points.reasons == "") & (stored.route.points.reasons == ""))
+    steady = steady[np.argsort(route.points.stations[steady])]
+    stations = route.points.stations[steady]
+    along = new.knots + np.interp(new.knots, stations, stored.route.points.stations[steady] - stations)
+    along += ((new.point(new.knots) - old.point(along)) * np.exp(-1j * old.heading(along))).real
+    at_joints = np.interp(along, np.repeat(old.knots, 2)[1:-1][known], measures[known])
+
+    def measure(station: float, back: bool) -> float:
+        return float(np.interp(station, posted(new.knots, new.equations, back), at_joints))
+
+    return [
+        row._replace(values={**row.values, "m_start": measure(start, False), "m_end": measure(end, True)})
+        for row in rows
+        for start, end in [_span(row.values)]
+    ]
 
 
 def _z_unit(stored: StoredRoute) -> float:

@@ -62,7 +62,7 @@ def shape_of(road: Any) -> Shape:
     coordinates = geo.get("coordinates")
     if not isinstance(coordinates, Sized) or not len(coordinates):
         return Shape(())
-    parts = [[coordinates]] if kind == "Point" else coordinates if kind == "MultiLineString" else [coordinates]
+    parts: Any = [[coordinates]] if kind == "Point" else coordinates if kind == "MultiLineString" else [coordinates]
     return _rows(parts, most=4)._replace(scattered=kind.endswith("Point"))
 
 

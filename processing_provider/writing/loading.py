@@ -10,7 +10,13 @@ from itertools import count, takewhile
 from typing import Any
 
 from qgis import utils
-from qgis.core import QgsLayerTree, QgsProcessingLayerPostProcessorInterface, QgsProject, QgsVectorLayer
+from qgis.core import (
+    QgsDataProvider,
+    QgsLayerTree,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsProject,
+    QgsVectorLayer,
+)
 from qgis.PyQt import sip
 
 from ...core.tables.schema import Table
@@ -30,6 +36,12 @@ def stamp(layer: QgsVectorLayer) -> None:
     layer.setCustomProperty(fit_layers.TIME_PROPERTY, _now())
 
 
+def read_again(layer: QgsVectorLayer, source: str) -> None:
+    """From a file, keeping the layer's style and its place."""
+    layer.setDataSource(source, layer.name(), "ogr", QgsDataProvider.ProviderOptions())
+    layer.triggerRepaint()
+
+
 @dataclass
 class Arrangement:
     """Where the layers of one run go. They arrive one by one, in any order."""
@@ -43,8 +55,9 @@ class Arrangement:
         if (node := root.findLayer(layer.id())) is None:
             return
         group, former = self._group(root), node.parent()
-        above = [each for each in group.findLayers() if each is not node and self._rank(each) <= self._rank(node)]
-        group.insertChildNode(len(above), node.clone())
+        # QGIS may have put it in this group already, beside the active layer.
+        below = (n for n, each in enumerate(group.children()) if self._rank(each) > self._rank(node))
+        group.insertChildNode(next(below, len(group.children())), node.clone())
         former.removeChildNode(node)
         if former.customProperty(_GROUP_PROPERTY) and not former.children():
             former.parent().removeChildNode(former)
@@ -54,7 +67,7 @@ class Arrangement:
             utils.iface.setActiveLayer(nodes[0].layer())
 
     def _rank(self, node: Any) -> int:
-        output = node.layer().customProperty(fit_layers.TABLE_PROPERTY)
+        output = node.layer().customProperty(fit_layers.TABLE_PROPERTY) if QgsLayerTree.isLayer(node) else None
         return self.outputs.index(output) if output in self.outputs else len(self.outputs)
 
     def _group(self, root: QgsLayerTree) -> Any:
@@ -89,7 +102,7 @@ class _Loader(QgsProcessingLayerPostProcessorInterface):
             return
         if layer.customProperty(fit_layers.TIME_PROPERTY) and layer.providerType() == "ogr":
             # QGIS found the file open in the project, from before it was written again.
-            layer.setDataSource(layer.source(), layer.name(), "ogr", layer.dataProvider().ProviderOptions())
+            read_again(layer, layer.source())
         field_formats.register()
         dress(layer, self.table, self.style)
         field_formats.revive(layer)

@@ -194,6 +194,8 @@ class Outputs:
             properties[fit_layers.OF_PROPERTY] = plan.id()
         if job.has("DEM_BAND") and job.given("DEM") and (dem := job.get("RasterLayer", "DEM")) is not None:
             properties[fit_layers.DEM_PROPERTY] = f"{job.get('Int', 'DEM_BAND')} {dem.source()}"
+        if job.has("HEIGHT_ACCURACY") and (accuracy := job.length("HEIGHT_ACCURACY")):
+            properties[fit_layers.HEIGHT_ACCURACY_PROPERTY] = repr(accuracy)
         return properties
 
     def _given_layer(self, name: str) -> QgsVectorLayer | None:

@@ -195,7 +195,7 @@ def test_feet_and_station_equations_are_shown_as_the_layer_has_them(desktop):
     QgsProject.instance().addMapLayer(element_layer({"A": road}, example.CRS, units=Units.FEET))
     settle()
     move(desktop.table.viewport(), desktop.row_spot(2))
-    assert desktop.panel.readout.text().startswith(f"Sta {10000 + (390 - 304.8) / 0.3048:.2f}")
+    assert desktop.panel.readout.text().startswith("Sta 102+79.53")  # 10000 ft, and 390 - 304.8 m
     assert desktop.table.model().index(2, 3).data() == "984.25"
     assert pixels(desktop.plots).std() > 0
 

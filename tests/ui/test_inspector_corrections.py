@@ -109,6 +109,7 @@ def kinds(desktop):
 
 def test_a_fixed_radius_reaches_every_layer_and_undo_takes_it_back(desktop, layers):
     before, shapes = contents(layers), [row["geometry"].asWkb() for row in rows(layers["OUTPUT"])]
+    remark = rows(layers["ROUTES"])[0]["message"] or ""
     desktop.fix_radius(250, "310")
     row = consistent(layers).rows[1]
     assert (row["radius"], row["held"], row["radius_sd"]) == (pytest.approx(310), "radius", None)
@@ -127,7 +128,8 @@ def test_a_fixed_radius_reaches_every_layer_and_undo_takes_it_back(desktop, laye
     assert contents(layers) == after
     desktop.press("Release")
     assert consistent(layers).rows[1]["radius"] == pytest.approx(300, abs=1)
-    assert [(row["status"], row["message"]) for row in rows(layers["ROUTES"])][0] == ("ok", "Corrected by hand.")
+    route = rows(layers["ROUTES"])[0]
+    assert (route["status"], route["message"]) == ("ok", f"Corrected by hand. {remark}".strip())
 
 
 def test_each_correction_in_turn_and_all_undone(desktop, layers):
