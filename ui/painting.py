@@ -252,7 +252,7 @@ class Artist:
             sides.append(np.interp(cells, edge.stations, edge.values))
             outermost.at(sides[-1], np.searchsorted(cells, inside.stations).clip(max=len(cells) - 1), inside.values)
         self._painter.setPen(Qt.PenStyle.NoPen)
-        self._painter.setBrush(faded(self._colours["tangent"], 0.14))
+        self._painter.setBrush(faded(self._ink, 0.1))
         self._painter.drawPolygon(lane.polygon(np.r_[cells, cells[::-1]], np.r_[sides[0], sides[1][::-1]]))
         self._painter.setBrush(Qt.BrushStyle.NoBrush)
 

@@ -34,6 +34,13 @@ _IS_LOOSE = f'"radius_sd" > {LOOSE_RADIUS} * "radius"'
 _STATION = """with_variable('all', to_int(round(abs("station") * 100)), with_variable('digits', if("units" = 'm', 3, 2),
     if("station" < 0 and @all > 0, '-', '') || (@all // 10 ^ (@digits + 2)) || '+'
     || lpad(to_int((@all // 100) % 10 ^ @digits), @digits, '0') || '.' || lpad(@all % 100, 2, '0')))"""
+# Label positions by compass point: outside the curve, then to either side of that, then inside.
+_OUTSIDE_FIRST = """with_variable('out',
+    round(("az_start" + if("turn" = 'left', 1, -1) * (90 - "deflection" / 2)) / 45) + 16,
+    array_to_string(array_foreach(array(0, 1, 7, 4),
+        array_get(array('T', 'TR', 'R', 'BR', 'B', 'BL', 'L', 'TL'), to_int(@out + @element) % 8))))"""
+_DRAWN_LENGTH = """"length" * if("units" = 'm', 1000, 304.8) / @map_scale"""  # mm
+_SHORTEST_LABELLED = 2.0  # mm of curve; labels on shorter ones would bury the road
 _RADII_PRIORITY = 10  # QGIS's highest
 _OTHERS_PRIORITY = 2
 _OVERRUN = 8.0  # mm that a label may run past each end of its line, or a short curve would have none
@@ -106,11 +113,14 @@ def elements(layer: QgsVectorLayer) -> None:
     # Level and beside the curve's middle, since a hairpin is shorter than its label.
     settings.geometryGenerator = "line_interpolate_point($geometry, length($geometry) / 2)"
     settings.geometryGeneratorEnabled, settings.geometryGeneratorType = True, QgsWkbTypes.GeometryType.PointGeometry
-    settings.placement, settings.dist = QgsPalLayerSettings.Placement.AroundPoint, 1.5
+    settings.placement, settings.dist = QgsPalLayerSettings.Placement.OrderedPositionsAroundPoint, 1.2
     settings.priority = _RADII_PRIORITY
     rules, key = settings.dataDefinedProperties(), QgsPalLayerSettings.Property
     rules.setProperty(key.Color, QgsProperty.fromExpression(f"if({loose}, '{GREY}', '#111111')"))
     rules.setProperty(key.Italic, QgsProperty.fromExpression(f"if({loose}, true, false)"))
+    rules.setProperty(key.PredefinedPositionOrder, QgsProperty.fromExpression(_OUTSIDE_FIRST))
+    shown = f"""{_DRAWN_LENGTH} >= if({loose}, {2 * _SHORTEST_LABELLED}, {_SHORTEST_LABELLED})"""
+    rules.setProperty(key.Show, QgsProperty.fromExpression(shown))
     # Where radii compete for room, the sure and sharp ones get it.
     rank = f'{_RADII_PRIORITY} - if({loose}, 3, 0) - clamp(0, log10("radius") - 1, 3)'
     rules.setProperty(key.Priority, QgsProperty.fromExpression(rank))
