@@ -7,17 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Callable
 
-from qgis.core import QgsApplication, QgsProject, QgsVectorLayer
+from qgis.core import QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import QEvent, QSize, Qt, QTimer
 from qgis.PyQt.QtGui import QKeySequence
 from qgis.PyQt.QtWidgets import (
     QApplication,
-    QComboBox,
-    QCompleter,
     QLabel,
     QSizePolicy,
     QStackedWidget,
-    QToolBar,
     QVBoxLayout,
     QWidget,
 )
@@ -28,13 +25,14 @@ from ..core.network.corrected import corrected, editable
 from ..processing_provider.fit_layers import ORIGIN_PROPERTY, leading_layers, output_held, sibling
 from . import doubts, heights, keeping, sheets
 from .connections import Connections
-from .correction_bar import Correction, CorrectionBar, heading, is_history_key
+from .correction_bar import Correction, CorrectionBar, is_history_key
 from .history import History, Step
 from .profile_view import LoneProfile, ProfileView
 from .route_rows import Rows, route_names
 from .route_view import RouteView
 from .selection import Selection
 from .stored_route import read_route
+from .tool_bar import ToolBar
 from .welcome import Welcome
 from .writing import outputs_to_write, write_route
 
@@ -68,11 +66,12 @@ class Panel(QStackedWidget):
         self._to_project, self._to_layers = Connections(), Connections()
         self.history = History()
         self.welcome, self.view, self.bar = Welcome(), RouteView(iface.mapCanvas()), CorrectionBar()
-        self.layers, self.routes, self.status, self.readout = QComboBox(), QComboBox(), _label(), _label()
+        self._tools = ToolBar(iface.iconSize(True) or QSize(16, 16))
+        self.layers, self.routes, self.commands = self._tools.layers, self._tools.routes, self._tools.commands
+        self.status, self.readout = _label(), _label()
         self.profile_view = ProfileView()
         self._doubt: doubts.Doubt | None = None  # the curve that was last stepped to
         self._doubted_layer = ""
-        self.commands: dict[str, Any] = {}
         # Layers come and change in bursts, which one refresh serves.
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
@@ -86,7 +85,7 @@ class Panel(QStackedWidget):
             part()
 
     def sizeHint(self) -> QSize:
-        return QSize(900, 27 * self.fontMetrics().height())
+        return QSize(900, 29 * self.fontMetrics().height())
 
     def showEvent(self, event: Any) -> None:
         self.refresh()
@@ -130,49 +129,29 @@ class Panel(QStackedWidget):
         self._load()
 
     def _lay_out(self) -> None:
-        tools = QToolBar("Inspector")
-        tools.setIconSize(self._iface.iconSize(True) or QSize(16, 16))
-        self.routes.setEditable(True)
-        self.routes.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
-        self.routes.completer().setCompletionMode(QCompleter.CompletionMode.PopupCompletion)
-        self.routes.completer().setFilterMode(Qt.MatchFlag.MatchContains)
-        for box, name in ((self.layers, "Fit"), (self.routes, "Route")):
-            box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-            box.setMinimumContentsLength(10)
-            box.setAccessibleName(name)
-            tools.addWidget(heading(name))
-            tools.addWidget(box)
-        commands: tuple[tuple[str, str, Callable[[], None]], ...] = (
-            ("Select on the map", "mActionSelectRectangle", self._select_on_map),
-            ("Zoom to the route", "mActionZoomFullExtent", self._zoom_to_route),
-            ("Zoom to the selection", "mActionZoomToSelected", self.view.zoom_to_selection),
-            ("Clear the selection", "mActionDeselectAll", lambda: self.view.select(Selection())),
-            ("Back to a less certain curve", "mActionArrowLeft", lambda: self._step(forward=False)),
-            ("Next least certain curve", "mActionArrowRight", lambda: self._step(forward=True)),
-            ("Undo", "mActionUndo", lambda: self._turn(self.history.to_undo)),
-            ("Redo", "mActionRedo", lambda: self._turn(self.history.to_redo)),
-            ("Save the corrections", "mActionSaveAllEdits", self._save),
-            ("Save fit…", "mGeoPackage", self._save_fit),
-            ("Open a fit…", "mActionFileOpen", self._open_fit),
-            ("Report on this fit…", "mActionFilePrint", self._report),
-        )
-        for title, icon, command in commands:
-            if title in ("Select on the map", "Back to a less certain curve", "Undo", "Save fit…"):
-                tools.addSeparator()
-            self.commands[title] = tools.addAction(QgsApplication.getThemeIcon(f"/{icon}.svg"), title)
+        commands: dict[str, Callable[[], None]] = {
+            "Select on the map": self._select_on_map,
+            "Zoom to the route": self._zoom_to_route,
+            "Zoom to the selection": self.view.zoom_to_selection,
+            "Clear the selection": lambda: self.view.select(Selection()),
+            "Back to a less certain curve": lambda: self._step(forward=False),
+            "Next least certain curve": lambda: self._step(forward=True),
+            "Undo": lambda: self._turn(self.history.to_undo),
+            "Redo": lambda: self._turn(self.history.to_redo),
+            "Save the corrections": self._save,
+            "Save fit…": self._save_fit,
+            "Open a fit…": self._open_fit,
+            "Report on this fit…": self._report,
+        }
+        for title, command in commands.items():
             self.commands[title].triggered.connect(lambda _, command=command: command())
-        for title, word in (("Next least certain curve", "Least certain"), ("Save fit…", "Save fit")):
-            self.commands[title].setIconText(word)
-            tools.widgetForAction(self.commands[title]).setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        self.readout.setIndent(8)
-        tools.addWidget(self.readout)
         self.status.setWordWrap(True)
         self.status.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         page = QWidget()
         layout = QVBoxLayout(page)
         layout.setContentsMargins(2, 0, 2, 2)
         layout.setSpacing(1)
-        for widget in (tools, self.bar, self.view, self.profile_view, self.status):
+        for widget in (self._tools, self.bar, self.view, self.profile_view, self.readout, self.status):
             layout.addWidget(widget, int(widget in (self.view, self.profile_view)))
         self.profile_view.hide()
         self.addWidget(self.welcome)

@@ -113,7 +113,7 @@ def elements(layer: QgsVectorLayer) -> None:
     # Level and beside the curve's middle, since a hairpin is shorter than its label.
     settings.geometryGenerator = "line_interpolate_point($geometry, length($geometry) / 2)"
     settings.geometryGeneratorEnabled, settings.geometryGeneratorType = True, QgsWkbTypes.GeometryType.PointGeometry
-    settings.placement, settings.dist = QgsPalLayerSettings.Placement.OrderedPositionsAroundPoint, 1.2
+    settings.placement, settings.dist = QgsPalLayerSettings.Placement.OrderedPositionsAroundPoint, 2.0
     settings.priority = _RADII_PRIORITY
     rules, key = settings.dataDefinedProperties(), QgsPalLayerSettings.Property
     rules.setProperty(key.Color, QgsProperty.fromExpression(f"if({loose}, '{GREY}', '#111111')"))
