@@ -1,6 +1,7 @@
 """Making layers, running algorithms and reading their outputs, all through real QGIS."""
 
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from checkout import ROOT, QgisProcess  # noqa: F401
@@ -63,10 +64,14 @@ def run(algorithm, feedback=None, **parameters):
 def load(algorithm, feedback=None, **parameters):
     """As the toolbox runs it. Gives the layers that came into the project, by output."""
     import processing
+    from processing.gui import Postprocessing
 
     project = QgsProject.instance()
     known = set(project.mapLayers())
-    processing.runAndLoadResults(f"alignfit:{algorithm}", parameters, feedback=feedback or Log())
+    # Newer QGIS asks the interface for its layer tree, which pytest-qgis's stand-in lacks.
+    iface = getattr(Postprocessing, "iface", None)
+    with patch.object(Postprocessing, "iface", iface if hasattr(iface, "layerTreeView") else None, create=True):
+        processing.runAndLoadResults(f"alignfit:{algorithm}", parameters, feedback=feedback or Log())
     loaded = [layer for key, layer in project.mapLayers().items() if key not in known]
     return {layer.customProperty("alignfit/table"): layer for layer in loaded}
 
