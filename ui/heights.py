@@ -11,7 +11,7 @@ from qgis.core import QgsProject, QgsRasterLayer
 
 from ..core.fitting.profile import Ground
 from ..core.network.corrected import CORRECTED
-from ..core.network.reprofiled import with_profile_refitted
+from ..core.network.reprofiled import with_notes_replaced, with_profile_refitted
 from ..core.network.roads import Route
 from ..core.tables.schema import Units
 from ..processing_provider.fit_layers import DEM_PROPERTY, HEIGHT_ACCURACY_PROPERTY, ORIGIN_PROPERTY
@@ -27,13 +27,15 @@ def with_profile(stored: StoredRoute, route: Route) -> tuple[Route, str]:
         return route, ""
     if not (stored.layer.customProperty(DEM_PROPERTY) or _fitted_to_points(stored)):
         return route, _MOVED.format("the layers do not show where its heights came from")
-    # The layers hold a route's notes as one text. Fitting the former profile again shows which were its own.
-    if set(stored.route.notes) - {CORRECTED} and (former := _refitted(stored, stored.route)) and former.vertical:
-        route = replace(route, vertical=replace(route.vertical, notes=former.vertical.notes))
     if (refitted := _refitted(stored, route)) is None:
         return route, _MOVED.format("its DEM cannot be found")
-    failed = refitted.vertical is route.vertical
-    return refitted, _MOVED.format("too few heights are left") if failed else "The profile was refitted."
+    if refitted.vertical is None or refitted.vertical is route.vertical:
+        return refitted, _MOVED.format("too few heights are left")
+    # The layers hold a route's notes as one text. Fitting the former profile again shows which were its own.
+    notes = refitted.vertical.notes
+    if set(refitted.notes) - {CORRECTED, *notes} and (former := _refitted(stored, stored.route)) and former.vertical:
+        refitted = with_notes_replaced(refitted, former.vertical.notes, notes)
+    return refitted, "The profile was refitted."
 
 
 def _refitted(stored: StoredRoute, route: Route) -> Route | None:

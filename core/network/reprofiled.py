@@ -36,19 +36,19 @@ def with_profile_refitted(
     series = Heights(stations[chosen], None if ground else old.heights[chosen], span, ground, 1.0, station_unit)
     (fit,) = fit_heights([series], accuracy)
     if isinstance(fit, AlignfitError):
-        return _noting(route, (), (f"The profile was moved with the plan, and not fitted again. {fit}",))
+        return with_notes_replaced(route, (), (f"The profile was moved with the plan, and not fitted again. {fit}",))
     heights, flags = old.heights.copy(), old.flags.astype(fit.flags.dtype)
     heights[chosen], flags[chosen] = fit.heights, fit.flags
     residuals = np.where(known, heights - fit.profile.height(np.where(known, stations, span[0])), np.nan)
     return replace(
-        _noting(route, old.notes, fit.notes),
+        with_notes_replaced(route, old.notes, fit.notes),
         status=Status.POOR if plan.strays or fit.suspect else Status.OK,
         vertical=replace(fit, heights=heights, residuals=residuals, flags=flags),
         profile_status=Status(fit.status),
     )
 
 
-def _noting(route: Route, old: tuple[str, ...], new: tuple[str, ...]) -> Route:
+def with_notes_replaced(route: Route, old: tuple[str, ...], new: tuple[str, ...]) -> Route:
     """A route from a layer has its notes as one text, so those that are outdated are known by their wording."""
     outdated = {_NUMBERS.sub("", sentence) for note in (*old, *new) for sentence in _SENTENCE_END.split(note)}
     sentences = (sentence for note in route.notes for sentence in _SENTENCE_END.split(note))

@@ -24,11 +24,10 @@ from ..tables.schema import Table, Type
 from .roads import Route, Status
 
 _DTYPES = {Type.TEXT: object, Type.INTEGER: "Int64", Type.FLAG: "boolean"}
-_MOST_LABELS = 40  # radii on one plan, the sharpest first
 _MOST_ROWS = 60  # of a table in a notebook
 _FINENESS = 5e-6  # of a route's length; how closely it is drawn
 _WIDTH, _TALLEST, _MARGIN = 720, 360, 40  # pixels
-_LABEL_WIDTH, _LABEL_HEIGHT = 56, 14  # pixels
+_LABEL_WIDTH, _LABEL_HEIGHT = 1 / 7, 1 / 26  # of the plan's longer side
 _CURVE_HEADINGS = ("Route", "Curve", "Kind", "Turn", "Start", "End", "Radius, m", "± SD", "Deflection, °")
 
 
@@ -99,7 +98,7 @@ class Views:
         for kind, runs in plan.runs.items():
             line = np.concatenate([np.append(run, complex(math.nan, math.nan)) for run in runs])
             ax.plot(line.real, line.imag, color=COLOURS[kind], label=kind, linewidth=2)
-        for text, place in plan.radii[: _MOST_LABELS * labels]:
+        for text, place in plan.radii if labels else ():
             ax.annotate(text, (place.real, place.imag), (4, 4), textcoords="offset points", fontsize="small")
         ax.set_aspect(1 / plan.squeeze, adjustable="datalim")
         if plan.runs:
@@ -128,7 +127,7 @@ class _Plan(NamedTuple):
     """In the input's CRS."""
 
     runs: dict[str, list[np.ndarray]]  # by the kind of element
-    radii: list[tuple[str, complex]]  # the sharpest first
+    radii: list[tuple[str, complex]]  # those that there is room for
     squeeze: float  # the ground length of a unit of X over that of a unit of Y
 
     @classmethod
@@ -150,8 +149,7 @@ class _Plan(NamedTuple):
         squeeze = 1.0
         if runs and crs and crs_facts(crs).kind == "geographic":
             squeeze = math.cos(math.radians(np.median([run[0].imag for each in runs.values() for run in each])))
-        radii.sort(key=lambda found: found[0])
-        return cls(runs, [(radius_label(radius, deviation), place) for radius, deviation, place in radii], squeeze)
+        return cls(runs, _uncrowded(sorted(radii, key=lambda found: found[0]), runs, squeeze), squeeze)
 
     def svg(self) -> Markup | None:
         """It sets no style sheet, which would reach the rest of the notebook."""
@@ -169,20 +167,32 @@ class _Plan(NamedTuple):
             tag("path", d="".join(_stroke(on_page(run)) for run in runs), stroke=COLOURS[kind])
             for kind, runs in self.runs.items()
         ]
-        written: dict[complex, Markup] = {}
-        for text, place in self.radii[:_MOST_LABELS]:
-            spot = complex(on_page(place)) + 6 - 6j
-            if all(abs((spot - o).real) > _LABEL_WIDTH or abs((spot - o).imag) > _LABEL_HEIGHT for o in written):
-                written[spot] = label(text, spot)
+        written = [label(text, complex(on_page(place)) + 6 - 6j) for text, place in self.radii]
         return tag(
             "svg",
             tag("g", *lines, fill="none", stroke_width=2.5),
-            tag("g", *written.values(), fill="currentColor", font_size=11),
+            tag("g", *written, fill="currentColor", font_size=11),
             viewBox=f"0 0 {_WIDTH} {up * scale + 2 * _MARGIN:.0f}",
             style=f"width: 100%; max-width: {_WIDTH}px",
             role="img",
             aria_label="Plan",
         )
+
+
+def _uncrowded(
+    radii: list[tuple[float, float, complex]], runs: dict[str, list[np.ndarray]], squeeze: float
+) -> list[tuple[str, complex]]:
+    """A label for each radius in turn, unless it would overlap an earlier one."""
+    if not radii:
+        return []
+    points = np.concatenate([run for each in runs.values() for run in each])
+    side = max(np.ptp(points.real) * squeeze, np.ptp(points.imag))
+    across, up = _LABEL_WIDTH * side / squeeze, _LABEL_HEIGHT * side
+    labels: list[tuple[str, complex]] = []
+    for radius, deviation, place in radii:
+        if all(abs((place - other).real) > across or abs((place - other).imag) > up for _, other in labels):
+            labels.append((radius_label(radius, deviation), place))
+    return labels
 
 
 def _stroke(places: np.ndarray) -> str:

@@ -10,12 +10,13 @@ from qgis.core import (
     QgsApplication,
     QgsExpression,
     QgsExpressionContext,
+    QgsProcessingContext,
     QgsProcessingException,
     QgsProject,
     QgsVectorLayer,
     QgsWkbTypes,
 )
-from running import TEMPORARY, Log, line_layer, point_layer, rows
+from running import TEMPORARY, Log, QgisProcess, line_layer, point_layer, rows
 
 from alignfit.core import example
 from alignfit.core.geometry.stationing import marked
@@ -217,3 +218,31 @@ def test_the_map_and_the_table_mark_stations_alike(road, units):
         label = QgsExpression(points.labeling().settings().fieldName).evaluate(context)
         expected = marked(station * units.metres, (), units.metres)
         assert (label, shown(points, "station", station)) == (f"POB {expected}", expected)
+
+
+def test_a_package_that_was_edited_and_is_still_open_takes_a_new_fit(road, tmp_path):
+    parameters = {"PACKAGE": str(tmp_path / "fit.gpkg"), "OUTPUT": TEMPORARY, "OFFSETS": TEMPORARY}
+    elements, offsets = (node.layer() for node in load(INPUT=road, **parameters).children())
+    elements.startEditing()  # QGIS now keeps a write-ahead log beside the file
+    assert elements.deleteFeature(1) and elements.commitChanges()
+    group = load(INPUT=line_layer([LINE[:15]], other=[1.5]), **parameters)
+    assert [node.layer() for node in group.children()] == [elements, offsets]
+    assert [row["other"] for row in rows(elements)] == [1.5] and len(rows(offsets)) == offsets.featureCount() == 15
+    with closing(sqlite3.connect(parameters["PACKAGE"])) as database:
+        assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+
+
+def test_a_model_may_still_leave_the_elements_unconnected(road):
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById("alignfit:fitalignment")
+    results, succeeded = algorithm.run({"INPUT": road}, QgsProcessingContext(), Log())
+    assert succeeded and results["OK"] == 1
+
+
+def test_qgis_process_packages_a_layer_with_no_crs_and_reads_it_back(project, tmp_path):
+    vertices = ",".join(f"{place.real} {place.imag}" for place in LINE - LINE[0])
+    (tmp_path / "site.csv").write_text(f'WKT,id\n"LINESTRING({vertices})",1\n')
+    tools = QgisProcess(tmp_path)
+    tools.run("fitnetwork", INPUT="site.csv", **{"fit:PACKAGE": "fit.gpkg"})
+    tools.run("exportlandxml", ALIGNMENT="fit.gpkg", OUTPUT="site.xml")
+    assert (tmp_path / "site.xml").read_text(encoding="utf-8").count("<Spiral ") == 2
+    assert QgsVectorLayer(f"{tmp_path / 'fit.gpkg'}|layername=elements").labelsEnabled()

@@ -79,6 +79,14 @@ def test_the_profile_is_fitted_again_without_excluded_points(desktop):
     assert rows(layers["ROUTES"])[0]["z_accuracy"] == pytest.approx(0.03, rel=0.1)
 
 
+def test_a_note_on_the_former_profile_goes_with_it(desktop):
+    layers = desktop.fit(line_layer([LINE], z=[HEIGHTS + 3 * (np.arange(len(HEIGHTS)) == 12)]), OUTPUTS)
+    assert "as spikes" in rows(layers["ROUTES"])[0]["message"] and rows(layers["OFFSETS"])[12]["z_flag"] == "spike"
+    desktop.drag(112, 128, Qt.KeyboardModifier.ShiftModifier)
+    desktop.press("Exclude points")
+    assert rows(layers["ROUTES"])[0]["message"] == "Corrected by hand."
+
+
 def test_a_profile_that_has_not_moved_is_fitted_as_it_was():
     route = api.fit_alignment(SURVEY, example.CRS)._route
     again = with_profile_refitted(route)
