@@ -40,6 +40,7 @@ class Inspector:
         iface.addToolBarIcon(self.action)
         iface.addPluginToVectorMenu(_MENU, self.action)
         self._invitation: Any = None
+        self.dock.opened.connect(self._withdraw)
         self._until_invited = Connections()
         self._until_invited.add(QgsProject.instance(), "layersAdded", self._invite)
         # QGIS adds a file's layers one by one, and puts them in the tree afterwards.
@@ -80,7 +81,7 @@ class Inspector:
             each for each in layers if each.customProperty(PACKAGED_PROPERTY) and not each.customProperty(TIME_PROPERTY)
         ]
         for layer in new:
-            loading.stamp(layer)
+            loading.receive(layer)
         loading.show_only_the_plan(new, QgsProject.instance())
 
     def _invite(self, added: list[Any]) -> None:

@@ -65,7 +65,7 @@ def open_fit(file: str) -> QgsVectorLayer:
     for output, layer in layers.items():
         layer.setName(ALL_TABLES[output].title if output in ALL_TABLES else layer.name())
         layer.setCustomProperty(fit_layers.TABLE_PROPERTY, output)
-        loading.stamp(layer)
+        loading.receive(layer)
         place.place(project.addMapLayer(layer), project)
     return next(iter(layers.values()))
 

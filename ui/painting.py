@@ -175,8 +175,10 @@ class Artist:
         self._text(_GAP, box.center().y() - line, lane.diagram.title, opacity=1.0)
         self._text(_GAP, box.center().y(), self._sheet.unit(lane.diagram))
         low, high = (limit / divisor for limit in lane.limits)
-        scale = lane.diagram.scale(low, high, max(2, int(box.height() / (1.3 * line))))
-        if len(scale) * line > box.height() + line:
+        # One value alone gives no scale, and five steps or more always hold two round ones.
+        room = max(2, int(box.height() / (1.3 * line)))
+        scale = next(found for most in range(room, room + 5) if len(found := lane.diagram.scale(low, high, most)) > 1)
+        if (scale[1][0] - scale[0][0]) / (high - low) * box.height() < 0.8 * line:
             scale = [scale[0], scale[-1]]
         for value, text in scale:
             y = float(lane.y(value * divisor))

@@ -11,6 +11,7 @@ from typing import Any
 
 from qgis import utils
 from qgis.core import (
+    QgsCoordinateReferenceSystem,
     QgsDataProvider,
     QgsLayerTree,
     QgsProcessingLayerPostProcessorInterface,
@@ -20,7 +21,7 @@ from qgis.core import (
 from qgis.PyQt import sip
 
 from ...core.tables.schema import Table
-from .. import fit_layers
+from .. import compat, fit_layers
 from . import field_formats
 from .styles import Style, dress
 
@@ -32,13 +33,22 @@ def _now() -> str:
     return f"t{time.time_ns():020d}"
 
 
-def stamp(layer: QgsVectorLayer) -> None:
+def receive(layer: QgsVectorLayer) -> None:
+    """For a layer that has just come into the project, and so is of the latest fit."""
     layer.setCustomProperty(fit_layers.TIME_PROPERTY, _now())
+    _drop_undefined_crs(layer)
+
+
+def _drop_undefined_crs(layer: QgsVectorLayer) -> None:
+    """A GeoPackage calls no CRS an undefined geographic one, which QGIS would try to reproject."""
+    if layer.crs().isValid() and not compat.crs_text(layer.crs()):
+        layer.setCrs(QgsCoordinateReferenceSystem())
 
 
 def read_again(layer: QgsVectorLayer, source: str) -> None:
     """From a file, keeping the layer's style and its place."""
     layer.setDataSource(source, layer.name(), "ogr", QgsDataProvider.ProviderOptions())
+    _drop_undefined_crs(layer)
     layer.triggerRepaint()
 
 
@@ -108,7 +118,7 @@ class _Loader(QgsProcessingLayerPostProcessorInterface):
         field_formats.revive(layer)
         for key, value in self.properties.items():
             layer.setCustomProperty(key, value)
-        stamp(layer)
+        receive(layer)
         self.place.place(layer, context.project() or QgsProject.instance())
 
 

@@ -23,6 +23,7 @@ from qgis.PyQt.QtGui import QColor
 from ...core.palette import COLOURS, GREEN, GREY, ORANGE, PURPLE, VERMILION
 from ...core.tables.display import LOOSE_RADIUS, WHOLE_RADIUS
 from ...core.tables.schema import Table
+from .. import compat
 from .field_formats import set_formats
 
 Style = Callable[[QgsVectorLayer], None]
@@ -40,6 +41,8 @@ _OUTSIDE_FIRST = """with_variable('out',
     array_to_string(array_foreach(array(0, 1, 7, 4),
         array_get(array('T', 'TR', 'R', 'BR', 'B', 'BL', 'L', 'TL'), to_int(@out + @element) % 8))))"""
 _DRAWN_LENGTH = """"length" * if("units" = 'm', 1000, 304.8) / @map_scale"""  # mm
+# With no CRS, QGIS's scale means nothing, so the map is taken to be as wide as a page.
+_DRAWN_LENGTH_WITHOUT_CRS = '"length" * 300 / @map_extent_width'
 _SHORTEST_LABELLED = 2.0  # mm of curve; labels on shorter ones would bury the road
 _RADII_PRIORITY = 10  # QGIS's highest
 _OTHERS_PRIORITY = 2
@@ -119,7 +122,8 @@ def elements(layer: QgsVectorLayer) -> None:
     rules.setProperty(key.Color, QgsProperty.fromExpression(f"if({loose}, '{GREY}', '#111111')"))
     rules.setProperty(key.Italic, QgsProperty.fromExpression(f"if({loose}, true, false)"))
     rules.setProperty(key.PredefinedPositionOrder, QgsProperty.fromExpression(_OUTSIDE_FIRST))
-    shown = f"""{_DRAWN_LENGTH} >= if({loose}, {2 * _SHORTEST_LABELLED}, {_SHORTEST_LABELLED})"""
+    drawn = _DRAWN_LENGTH if compat.crs_text(layer.crs()) else _DRAWN_LENGTH_WITHOUT_CRS
+    shown = f"""{drawn} >= if({loose}, {2 * _SHORTEST_LABELLED}, {_SHORTEST_LABELLED})"""
     rules.setProperty(key.Show, QgsProperty.fromExpression(shown))
     # Where radii compete for room, the sure and sharp ones get it.
     rank = f'{_RADII_PRIORITY} - if({loose}, 3, 0) - clamp(0, log10("radius") - 1, 3)'

@@ -10,12 +10,16 @@ from qgis.core import (
     QgsApplication,
     QgsExpression,
     QgsExpressionContext,
+    QgsExpressionContextUtils,
+    QgsMapRendererSequentialJob,
+    QgsMapSettings,
     QgsProcessingContext,
     QgsProcessingException,
     QgsProject,
     QgsVectorLayer,
     QgsWkbTypes,
 )
+from qgis.PyQt.QtCore import QSize
 from running import TEMPORARY, Log, QgisProcess, line_layer, point_layer, rows
 
 from alignfit.core import example
@@ -246,3 +250,25 @@ def test_qgis_process_packages_a_layer_with_no_crs_and_reads_it_back(project, tm
     tools.run("exportlandxml", ALIGNMENT="fit.gpkg", OUTPUT="site.xml")
     assert (tmp_path / "site.xml").read_text(encoding="utf-8").count("<Spiral ") == 2
     assert QgsVectorLayer(f"{tmp_path / 'fit.gpkg'}|layername=elements").labelsEnabled()
+
+
+@pytest.mark.parametrize("crs", [example.CRS, None])
+def test_a_radius_is_labelled_once_its_curve_can_be_seen(project, tmp_path, crs):
+    group = load(INPUT=line_layer([LINE], crs), PACKAGE=str(tmp_path / "fit.gpkg"), OUTPUT=TEMPORARY)
+    elements, found = group.children()[0].layer(), []
+    assert elements.crs().isValid() == bool(crs)
+    for margin in (100, 50_000):
+        view = QgsMapSettings()
+        view.setLayers([elements])
+        view.setDestinationCrs(elements.crs())
+        view.setOutputSize(QSize(900, 600))
+        view.setExtent(elements.extent().buffered(margin))
+        context = QgsExpressionContext()
+        context.appendScope(QgsExpressionContextUtils.mapSettingsScope(view))
+        view.setExpressionContext(context)
+        job = QgsMapRendererSequentialJob(view)
+        job.start()
+        job.waitForFinished()
+        labels = job.takeLabelingResults()
+        found.append([label.labelText for label in labels.labelsWithinRect(view.extent())])
+    assert found == [["R 300"], []]
