@@ -26,9 +26,13 @@ class Expectation:
     most_smooth: float = 2.0  # and so is one larger than this
     length: float = 60.0  # the usual length of the smooth part
 
+    @property
+    def drifts(self) -> bool:
+        return self.rough_price < -2
+
     def costs(self, white: np.ndarray, ratio: np.ndarray, length: np.ndarray) -> np.ndarray:
         """Of error models whose smooth part is `ratio` times the independent part. The arrays broadcast."""
-        smooth, rough = np.maximum(white * ratio, 1e-9), 1 / (1 + (_ROUGH / white) ** 4)
+        smooth, rough = np.maximum(white * ratio, 1e-9), 1 / (1 + (ROUGH / white) ** 4)
         shape = self.smooth_price + (self.rough_price - self.smooth_price) * rough
         shape = shape + (np.log(length / self.length) / _LENGTH_SPREAD) ** 2
         shape = shape + (np.log(np.maximum(smooth / self.most_smooth, 1)) / _EXCESS_SPREAD) ** 2
@@ -44,7 +48,7 @@ class Expectation:
         )
 
 
-_ROUGH = 0.05  # metres of independent error, beyond which points do not come from a survey
+ROUGH = 0.05  # metres of independent error, beyond which points do not come from a survey
 _LENGTH_SPREAD, _EXCESS_SPREAD, _RATIO_SPREAD = 0.9, 0.3, 0.7  # of logarithms
 _LEAST_RATIO = 2.0  # a smooth part is seldom less than this many times the other
 _STEADIEST = 40.0  # the most that a path with no wander costs; a train's has little

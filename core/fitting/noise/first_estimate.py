@@ -15,7 +15,7 @@ from ...errors import Checkpoint
 from ...observations.scatter import FINEST, local_scatter
 from ..search.segments import SMOOTH_LENGTH, SMOOTH_ORDER, fit_segments
 from ..search.series import Series
-from .expectations import Expectation
+from .expectations import ROUGH, Expectation
 from .model import ErrorModel
 from .stretches import cheapest_models, even_runs
 
@@ -30,6 +30,7 @@ _PRECISE, _FINE = (5.0, 13.0), 0.05
 _SLIGHTEST = np.array([1.5e-4, 5e-6], np.float32)
 _PROMISING = 8.0  # a ratio that comes this near the best on some block leads on to the next
 _RESIZING, _RESHAPING = 22.0, 25.0
+_SUPPOSED = 8.0  # for each block
 _UNTRIED = 1e6
 
 
@@ -133,6 +134,9 @@ def _chosen(runs: list[_Run], expected: Expectation) -> ErrorModel:
         costs[..., run.lowest - lowest :][..., :_SIZES] = run.costs
         blocks += list(costs)
     priors = expected.costs(sizes, RATIOS[:, None], np.array(SMOOTH_LENGTH))
+    if expected.drifts:
+        # A small smooth part hides behind the segments, so it is supposed until a layout shows that there is none.
+        priors[0] += _SUPPOSED * len(blocks) * (sizes > ROUGH)
     shape, size = cheapest_models(blocks, priors, _RESIZING, _RESHAPING)
     counts = np.concatenate([np.diff(run.blocks) for run in runs])
     white, ratio = np.repeat(sizes[size], counts), np.repeat(RATIOS[shape], counts)

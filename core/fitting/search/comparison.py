@@ -36,7 +36,7 @@ def verdicts(
     costs, falls = np.empty((2, len(places)))
     middles, curvatures = np.empty((2, len(places), 3))
     best: dict[int, np.ndarray] = {}
-    owners, candidates = [], []
+    owners, candidates, errors = [], [], windows.error.tolist()
     for group, batch in solver.batches(windows, np.arange(len(places)), layouts):
         tables, costs[group], falls[group] = batch.solve(8)
         transitions.note(group, tables, batch.counts, costs[group])
@@ -47,7 +47,7 @@ def verdicts(
         for i, table, at, promise in zip(group.tolist(), tables, stations.tolist(), promises.tolist()):
             best[i] = table[: len(layouts[i])]
             spiral = float(windows.spiral_length[i]) if solver.transition else None
-            own = list(rivals(unpacked(best[i]), int(centres[i]), list(map(Hint, at, promise)), spiral))
+            own = list(rivals(unpacked(best[i]), int(centres[i]), list(map(Hint, at, promise)), spiral, errors[i]))
             candidates += own
             owners += [i] * len(own)
 

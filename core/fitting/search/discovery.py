@@ -18,9 +18,9 @@ from .series import Series
 from .varpro import Solver
 from .windows import Subject
 
-_PASSES = 4
 _WAVELENGTHS = (60.0, 300.0)  # metres; between them lies what a layout can mistake for design
-_MATERIAL = 0.25  # change in the logarithm of the error that calls for another search
+# The change in the logarithm of the error that calls for another search, after each one.
+_MATERIAL = (0.2, 0.3, 0.45, np.inf)
 
 
 def discover(
@@ -39,23 +39,24 @@ def discover(
         for whole, own, expectation, errors, layout in zip(series, observed, expected, estimates, layouts)
     ]
     pending = learning = subjects
-    for _ in range(_PASSES):
+    for material in _MATERIAL:
         settle(pending, solver)
         if not learning:
             break
-        changed = [_learn(subject, estimate) for subject, estimate in zip(learning, likeliest_errors(learning, solver))]
+        changed = [_learn(subject, estimate, material) for subject, estimate in zip(learning, likeliest_errors(learning, solver))]
         pending = [subject for subject in learning if not all(piece.settled for piece in subject.layout)]
         learning = [subject for subject, change in zip(learning, changed) if change]
     solve_curvatures(subjects, solver)
     return subjects
 
 
-def _learn(subject: Subject, estimate: Estimate) -> bool:
+def _learn(subject: Subject, estimate: Estimate, material: float) -> bool:
     """Adopt the estimate and the layout's habits, unsettle what they affect, and say whether the error has changed."""
     stations = subject.series.stations
     index = subject.observed.nearest(stations)
     errors, blunders = estimate.errors.at(index), estimate.blunders[index] * (subject.series.worth > 0)
-    changed = _differs(subject.errors, errors, np.gradient(stations)) | ((blunders != 0) != (subject.blunders != 0))
+    changed = _change(subject.errors, errors, np.gradient(stations)) > material
+    changed |= (blunders != 0) != (subject.blunders != 0)
     subject.errors, subject.blunders, subject.habit = errors, blunders, learn_spiral_habit(subject.layout)
     table, counted = packed([subject.layout])[0], np.concatenate([[0], np.cumsum(changed)])
     before = np.searchsorted(stations, np.append(-np.inf, table[:-1, END]))
@@ -66,9 +67,9 @@ def _learn(subject: Subject, estimate: Estimate) -> bool:
     return bool(changed.any())
 
 
-def _differs(a: ErrorModel, b: ErrorModel, spacing: np.ndarray) -> np.ndarray:
+def _change(a: ErrorModel, b: ErrorModel, spacing: np.ndarray) -> np.ndarray:
     ratios = [a.power(wavelength, spacing) / b.power(wavelength, spacing) for wavelength in _WAVELENGTHS]
-    return np.abs(np.log(ratios)).max(0) / 2 > _MATERIAL
+    return np.abs(np.log(ratios)).max(0) / 2
 
 
 def _reopened(layout: Layout, habit: SpiralHabit) -> Layout:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from .layout import UNSOLVED, Layout, Piece, staircase_top
 
 _WORTH_TRYING = 3.5  # chi-squared that a new knot must promise
+_PLAIN = 400.0  # curvature times length squared, over the error, beyond which no rival can do without a piece
 _ROOM = 0.4  # the share of a piece that a new neighbour may take at first
 
 
@@ -18,9 +19,17 @@ class Hint(NamedTuple):
     gain: float
 
 
-def rivals(window: Layout, centre: int, hints: list[Hint], spiral: float | None) -> Iterator[Layout]:
-    """`spiral` is a likely length of transition, or None where there are none."""
-    changes = [_without(window, centre, spiral), _retyped(window, centre), _divided(window, centre, hints, spiral)]
+def rivals(window: Layout, centre: int, hints: list[Hint], spiral: float | None, error: float) -> Iterator[Layout]:
+    """`spiral` is a likely length of transition, or None where there are none. `error` is the size of a value's."""
+    start, end, k = window[centre][:3]
+    plain = _PLAIN * error / max(end - start, 1e-9) ** 2  # a change of curvature along this piece that cannot be missed
+    changes = [_divided(window, centre, hints, spiral)]
+    if any(abs(other.k - k) < plain for other in window[max(centre - 1, 0) : centre] + window[centre + 1 : centre + 2]):
+        changes.append(_without(window, centre, spiral))
+    elif spiral and staircase_top(window, centre) > centre and start < end:
+        changes.append(_without(window, centre, spiral))
+    if abs(k) < plain:
+        changes.append(_retyped(window, centre))
     if centre + 1 < len(window):
         changes.append(_filled(window, centre, spiral))
     if spiral:

@@ -27,7 +27,7 @@ from .windows import Windows
 
 _STIFF = 1e5  # times the largest curvature of the objective
 _SHRINK = 0.3  # the least share of its length that an arc or transition keeps in one step
-_CONVERGED = 0.05  # chi-squared that a further step promises
+_CONVERGED, _RIVAL_CONVERGED = 0.1, 0.4  # chi-squared that a further step promises
 _PROBES = np.array([0.07, 0.18, 0.33, 0.5, 0.67, 0.82, 0.93])  # places along a piece to try a new knot
 _CENTRALITY = 1 - 0.01 * np.abs(_PROBES - 0.49)  # between sparse points, many places gain exactly the same
 _NUDGE = 1e-3  # metres, for a derivative by differences
@@ -90,6 +90,17 @@ def _length_rows(pieces: int, spirals: bool) -> tuple[np.ndarray, np.ndarray]:
     return lengths, (rows[:, :, None] * rows[:, None, :]).reshape(len(rows), -1)
 
 
+def _integrated_shape(family: Family, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As new arrays. Most of the search's time goes here, so the commonest family takes a short cut."""
+    if family not in (Family.CLOTHOID, Family.CUBIC):
+        return shape(family, t)[1:]
+    once = t * t
+    twice = once * t
+    once *= 1 / 2
+    twice *= 1 / 6
+    return once, twice
+
+
 class Batch:
     def __init__(self, solver: Solver, windows: Windows, which: np.ndarray, layouts: list[Layout]) -> None:
         self.habits, self.family, self.windows, self.which = solver.habits, solver.family, windows, which
@@ -123,12 +134,14 @@ class Batch:
             self.tables = self._tables(state.k)
             state = self._evaluate(self.lengths, _ALL)
         first_cost, damping = state.cost.copy(), np.full(count, 0.02)
-        active = np.flatnonzero(self.counts > 1)
+        active, tolerance = np.flatnonzero(self.counts > 1), _CONVERGED if to_beat is None else _RIVAL_CONVERGED
         for step in range(steps if len(active) else 0):
             cost = state.cost[active]
             trial, promise = self._step(active, state, damping[active] * (cost + 5))
             hopeful = cost - promise * (2.5 if step < 2 else 4.0) < limit[active]
-            going = hopeful & (promise > _CONVERGED + 1e-4 * cost)
+            going = hopeful & (promise > tolerance + 1e-4 * cost)
+            # So near the optimum the promise is as good as kept, which saves trying the step.
+            state.cost[active] -= np.where(hopeful & ~going, promise, 0)
             active = active[going]
             if not len(active):
                 break
@@ -207,12 +220,23 @@ class Batch:
         beyond = x[:, None, :] - ends
         if self.spirals:
             width = lengths[:, 1::2, None]
-            t = np.minimum(np.maximum(beyond / np.maximum(width, 1e-9) + 1, 0), 1)
-            _, once, twice = shape(self.family, t)
+            t = beyond * (1 / np.maximum(width, 1e-9))
+            t += 1
+            np.clip(t, 0, 1, out=t)
             np.maximum(beyond, 0, out=beyond)
-            columns[:, linear : linear + gaps] = -width * once - beyond
-            columns[:, linear + gaps :] = width * (2 * twice - (t - 0.5) * once)
-            ramps = width**2 * twice + beyond * (beyond + width) / 2
+            once, twice = _integrated_shape(self.family, t)
+            once *= -width
+            twice *= width
+            np.subtract(once, beyond, out=columns[:, linear : linear + gaps])
+            t -= 0.5
+            t *= once
+            t += twice
+            np.add(t, twice, out=columns[:, linear + gaps :])
+            ramps = beyond + width
+            ramps *= beyond
+            ramps *= 0.5
+            twice *= width
+            ramps += twice
             if self.family is Family.CUBIC:
                 k, from_centre = self.tables[rows][..., K], x[:, None, :] - ends + width / 2
                 excess = cubic_excess(k, from_centre, width)
@@ -226,8 +250,10 @@ class Batch:
             columns[:, linear:] = -beyond
             ramps = beyond * beyond / 2
         columns[:, 0], columns[:, 1], columns[:, 2] = 1, x, x * x / 2
-        columns[:, 3:linear] = ramps
-        columns[:, 2 : linear - 1] -= ramps
+        if gaps:
+            columns[:, 2] -= ramps[:, 0]
+            np.subtract(ramps[:, :-1], ramps[:, 1:], out=columns[:, 3 : linear - 1])
+            columns[:, linear - 1] = ramps[:, -1]
         columns[:, 2:linear] *= arcs[..., None]
         return self.whitener.part(rows).whiten(columns), linear
 

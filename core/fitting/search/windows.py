@@ -22,9 +22,9 @@ WINDOW_PIECES = 2 * _REACH + 1
 _AT_ONCE = 1200  # windows; bounds the memory
 # Points this many places from the nearest knot start a new bin. Far from a knot, the mean of many
 # points says as much as the points do, so a window's size hardly depends on its elements' lengths.
-_BIN_EDGES = np.unique(np.round(1.45 ** np.arange(60)).astype(np.int64) - 1)
+_BIN_EDGES = np.unique(np.round(1.75 ** np.arange(40)).astype(np.int64) - 1)
 _DISTRUST = 3.0  # an outlier's standard deviation over its miss
-_FEW_POINTS = 5  # per piece; binning would save nothing
+_FEW_POINTS = 4  # per piece; binning would save nothing
 
 
 @dataclass
@@ -145,6 +145,7 @@ class Windows:
     y: np.ndarray  # values less a line through the first and last, whitened
     sizes: np.ndarray
     whitener: Whitener
+    error: np.ndarray  # the standard deviation of the least certain value
     spiral_cost: np.ndarray
     spiral_length: np.ndarray
 
@@ -165,6 +166,7 @@ class Windows:
         index = np.minimum(index, last[:, None])
         x, y = s[index] - s[first, None], u[index] - u[first, None]
         y -= x * (y[:, -1] / np.maximum(x[:, -1], 1e-9))[:, None]
-        whitener = Whitener.of(x, ErrorModel._make(errors).at(index), last - first + 1)
+        own = ErrorModel._make(errors).at(index)
+        whitener = Whitener.of(x, own, last - first + 1)
         y = whitener.whiten(y[:, None, :])[:, 0]
-        return cls(s[first], x, y, last - first + 1, whitener, cost, length)
+        return cls(s[first], x, y, last - first + 1, whitener, own.total.max(1), cost, length)
