@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -98,7 +98,7 @@ def _prepare(levels: Levels, accuracy: float | None) -> _Prepared:
     if len(levels.stations) < 2:
         raise AlignfitError("A profile needs heights at two or more different stations.")
     s, z = levels.stations - levels.stations[0], levels.heights - levels.heights[0]
-    expected = replace(HEIGHTS, white=accuracy, given=True) if accuracy else HEIGHTS
+    expected = HEIGHTS.stated(accuracy) if accuracy else HEIGHTS
     outliers = spikes(s, z, accuracy or 0.0)
     return _Prepared(levels, Series.observed(s, z).subset(~outliers), outliers, expected)
 

@@ -15,6 +15,7 @@ from .search.series import Series
 
 _GUIDE_SPACING = 25.0  # metres; a longer chord is evidence that the road stays near it
 _MOST_GUIDES = 7
+_FIXED_SLACK = 0.005  # metres
 _GUIDE_SLACK = 1.5  # metres by which a person lets the road leave a chord before adding a vertex
 
 
@@ -87,11 +88,15 @@ def _chord_error(chords: np.ndarray, turns: np.ndarray) -> np.ndarray:
     return np.maximum(error[1:], error[:-1])
 
 
-def heading_profile(points: np.ndarray, worth: np.ndarray, white: float, spacing: float) -> HeadingProfile:
-    """Points closer than `spacing` are averaged. `worth` is the number of ordinary points that each is as good as."""
-    firsts = group_starts(points, spacing)
+def heading_profile(points: np.ndarray, worth: np.ndarray, white: float, spacing: float, guided: bool) -> HeadingProfile:
+    """Points closer than `spacing` are averaged. `worth` is the number of ordinary points that each is as good as.
+
+    One of no worth is a guide that the line must keep to. If the line is `guided`, it keeps near long chords too.
+    """
+    fixed = np.flatnonzero(worth == 0)
+    firsts, weights = np.union1d(group_starts(points, spacing), np.append(fixed, fixed + 1)), worth + (worth == 0)
     counts = np.diff(firsts, append=len(points))
-    centres = np.add.reduceat(points * worth, firsts) / np.add.reduceat(worth, firsts)
+    centres = np.add.reduceat(points * weights, firsts) / np.add.reduceat(weights, firsts)
     coincide = np.flatnonzero(np.abs(np.diff(centres)) < FINEST)
     centres[coincide + 1] += 2 * FINEST * (1 + np.arange(len(coincide)) % 7)
     stations, values = running_integral(centres)
@@ -102,7 +107,7 @@ def heading_profile(points: np.ndarray, worth: np.ndarray, white: float, spacing
 
     turns = np.pad(np.abs(np.angle(chords[1:] / chords[:-1])), 1)
     could_swing = np.abs(chords) * np.maximum(turns[1:], turns[:-1]) / 8 > _GUIDE_SLACK / 2
-    guides = np.clip(np.abs(chords) // _GUIDE_SPACING, could_swing, _MOST_GUIDES).astype(int)
+    guides = np.clip(np.abs(chords) // _GUIDE_SPACING, could_swing, _MOST_GUIDES).astype(int) * guided
     parts = np.append(guides + 1, 1)
     index = np.repeat(np.arange(len(centres)), parts)
     step = np.arange(len(index)) - np.repeat(np.cumsum(parts) - parts, parts)
@@ -112,10 +117,11 @@ def heading_profile(points: np.ndarray, worth: np.ndarray, white: float, spacing
     tolerance = min(_GUIDE_SLACK, max(3 * sag, 6 * white)) if white < _GUIDE_SLACK / 3 else 3 * white
     # The guides on one chord share one piece of evidence.
     slack = np.where(step, tolerance * np.sqrt(parts[index] / 2), _chord_error(chords, turns)[index])
+    slack[(worth[firsts][index] == 0) & (step == 0)] = _FIXED_SLACK
     series = Series(
         np.interp(place, whole, stations),
         np.interp(place, whole, values),
         np.add.reduceat(worth, firsts)[index] * (step == 0),
         slack,
     )
-    return HeadingProfile(series, np.interp(place, whole, centres), stations[group] + along)
+    return HeadingProfile(series, np.interp(place, whole, centres), (stations[group] + along)[worth > 0])

@@ -15,6 +15,8 @@ from .adjust.adjustment import Adjustment
 from .adjust.chain import LENGTH, Chain
 from .adjust.shooting import Space
 from .batching import isolating_failures
+from .kinks import with_kinks
+from .noise.expectations import KEY_POINTS, SURVEYED
 from .orientation import Standard
 from .prepared_trace import Prepared, relative_sizes
 from .results import PlanFit, Trace
@@ -22,8 +24,10 @@ from .search.discovery import discover
 from .search.layout import split_at_inflections
 from .search.priors import Habits
 from .search.varpro import Solver
+from .search.windows import Subject
 
 PLAN_HABITS = Habits()
+_MOST_UNKNOWNS = 0.8  # for each point
 _CLOSING_COST = 30.0  # chi-squared that closing a ring may add
 
 
@@ -33,11 +37,12 @@ def fit_traces(
     transition: Family | None = Family.CLOTHOID,
     checkpoint: Checkpoint = carry_on,
     spacing: float | None = None,
+    angle_points: bool = False,
 ) -> list[PlanFit | AlignfitError]:
     """One alignment for each trace, or the reason why there is none. Many traces at once cost less each."""
     solver = Solver(PLAN_HABITS, transition, checkpoint)
     stated = [_with_accuracy(trace, accuracy) for trace in traces] if accuracy else traces
-    return isolating_failures(partial(_fit, solver=solver, spacing=spacing), stated)
+    return isolating_failures(partial(_fit, solver=solver, spacing=spacing, angle_points=angle_points), stated)
 
 
 def _with_accuracy(trace: Trace, accuracy: float) -> Trace:
@@ -70,16 +75,11 @@ def _fall_back(chains: Sequence[Chain], family: Family) -> bool:
     return found
 
 
-def _fit(traces: Sequence[Trace], solver: Solver, spacing: float | None) -> list[PlanFit]:
+def _fit(traces: Sequence[Trace], solver: Solver, spacing: float | None, angle_points: bool) -> list[PlanFit]:
     family, checkpoint = solver.family, solver.checkpoint
     standards = [Standard.of(trace) for trace in traces]
-    prepared = [Prepared.of(standard.trace) for standard in standards]
-    subjects = discover(
-        [each.profile.series for each in prepared],
-        [each.coarse(spacing) for each in prepared],
-        [each.expected for each in prepared],
-        solver,
-    )
+    prepared = [Prepared.of(standard.trace, angular=angle_points) for standard in standards]
+    subjects = _layouts(prepared, spacing, solver)
     chains = []
     for each, subject in zip(prepared, subjects):
         chains.append(each.chain(split_at_inflections(subject.layout), each.errors_from(subject), family))
@@ -94,10 +94,29 @@ def _fit(traces: Sequence[Trace], solver: Solver, spacing: float | None) -> list
                 and chain.chi_squared < chains[i].chi_squared + _CLOSING_COST
             ):
                 chains[i] = chain
-    return [
+    fits = [
         standard.restore(each.result(chain, variance, family))
         for standard, each, chain, variance in zip(standards, prepared, chains, variances)
     ]
+    return [with_kinks(fit, trace.points) for fit, trace in zip(fits, traces)] if angle_points else fits
+
+
+def _layouts(prepared: list[Prepared], spacing: float | None, solver: Solver) -> list[Subject]:
+    series, coarse = [each.profile.series for each in prepared], [each.coarse(spacing) for each in prepared]
+    subjects = discover(series, coarse, [each.first_expectation(own) for each, own in zip(prepared, coarse)], solver)
+    # Sparse shots are precise only if some are left over to show it.
+    unproven = [i for i, subject in enumerate(subjects) if subject.expected is KEY_POINTS and _is_saturated(subject)]
+    if unproven:
+        again = discover([series[i] for i in unproven], [coarse[i] for i in unproven], [SURVEYED] * len(unproven), solver)
+        for i, subject in zip(unproven, again):
+            subjects[i] = subject
+    return subjects
+
+
+def _is_saturated(subject: Subject) -> bool:
+    knots = {station for piece in subject.layout for station in piece[:2]}
+    unknowns = len(knots) + sum(bool(piece.k) - bool(piece.tied) for piece in subject.layout)
+    return len(subject.layout) > 1 and unknowns > _MOST_UNKNOWNS * len(subject.series.stations)
 
 
 def _closed(chains: Sequence[Chain], solver: Solver) -> list[Chain]:

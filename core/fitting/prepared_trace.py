@@ -9,9 +9,10 @@ import numpy as np
 from ..geometry.alignment import Alignment
 from ..geometry.element import Element
 from ..geometry.transitions import Family
+from ..observations.lines.angle_points import find_angle_points, roundings
 from ..observations.lines.resampling import SPACING, resampled
-from ..observations.lines.vertices import distinct, original_vertices, zigzags
-from ..observations.scatter import spikes
+from ..observations.lines.vertices import distinct, jogs, original_vertices, zigzags
+from ..observations.scatter import is_spline, local_scatter, spikes
 from .adjust.chain import HEADING, K0, LENGTH, Chain, X, Y, elements_of
 from .heading import HeadingProfile, heading_profile, lateral_scatter, running_integral
 from .noise import expectations
@@ -26,6 +27,7 @@ _SPACING_PER_NOISE = 10.0  # headings are noise unless points are this many stan
 _CLOSEST = 0.5  # metres; closer points say nothing more about a road's shape
 _CLOSEST_LOGGED = 3.0  # nor about a vehicle's path
 _FEWEST_CELLS = 40  # a short line gets closer ones
+_KEY_POINT_SPACING = 35.0  # metres
 _MOST_DILUTED = 10.0  # times a typical point's error, or that much less
 STRAY_DEVIATIONS = 6.0  # an offset of more standard deviations makes a fit poor
 _NEAR_ENOUGH, _FARTHEST = 0.1, 30.0  # metres that are never too far, and that always are
@@ -33,6 +35,12 @@ _SHAPELESS = 8.0  # standard deviations; a shorter line is lost in its own noise
 _CLOUD = "The points scatter too much for their length to show a line. Check that they follow one road in order."
 STRAYS = "The alignment strays from its points. See OFFSETS for where."
 _FELL_BACK = "{} of the transitions are clothoids, because a {} cannot join two arcs or be so long for its radius."
+ANGLE_POINTS = "Straights meet at a lone vertex in {} place(s). Each has a short curve, whose radius is not known."
+_SHIFTED = "The path steps aside by up to {:.1f} m, as in a lane change or a jog. The alignment carries straight on."
+
+
+def _shift_notes(shifts: np.ndarray) -> list[str]:
+    return [_SHIFTED.format(np.abs(shifts).max())] if shifts.any() else []
 
 
 def relative_sizes(sizes: np.ndarray | None, count: int) -> np.ndarray:
@@ -49,7 +57,7 @@ def _expectation(trace: Trace, scattered: bool) -> Expectation:
         expected = expectations.SCATTERED if scattered else expectations.DRAWN
     if trace.accuracies is None or not (stated := np.isfinite(trace.accuracies) & (trace.accuracies > 0)).any():
         return expected
-    return replace(expected, white=float(np.median(trace.accuracies[stated])), given=True, ceiling=np.inf)
+    return expected.stated(float(np.median(trace.accuracies[stated])))
 
 
 @dataclass(frozen=True)
@@ -63,31 +71,42 @@ class Prepared:
     worth: np.ndarray  # the number of ordinary points that each of those is as good as
     profile: HeadingProfile
     expected: Expectation
+    angle_points: np.ndarray  # indices of the vertices that are PIs
 
     @classmethod
-    def of(cls, trace: Trace, reject: bool = True) -> Prepared:
+    def of(cls, trace: Trace, reject: bool = True, angular: bool = False) -> Prepared:
         points = np.asarray(trace.points, complex)
         used = distinct(points) if trace.measured else original_vertices(points)
         origin = complex(points[0])
         points = points - origin
         scattered = trace.measured or zigzags(points[used])
+        outliers = np.zeros(len(points), bool)
+        if reject and not scattered:
+            outliers[used] = jogs(points[used])
+            used = used[~outliers[used]]
         expected = _expectation(trace, scattered)
         if expected.given:
             white, sizes = expected.white, relative_sizes(trace.accuracies, len(points))
         else:
-            white = min(lateral_scatter(points[used]) or expected.white, expected.ceiling)
+            white = min(lateral_scatter(points[used]) or expected.white, expected.whites[1])
             sizes = np.clip(relative_sizes(trace.dilutions, len(points)), 1 / _MOST_DILUTED, _MOST_DILUTED)
-        outliers = np.zeros(len(points), bool)
         if reject:
             outliers[used] = spikes(*running_integral(points[used]), white * (1.0 if expected.given else 0.7))
             used = used[~outliers[used]]
         # A person places close vertices on purpose, and their errors are alike.
         crowded = scattered and np.median(np.abs(np.diff(points[used]))) < _SPACING_PER_NOISE * white
         spacing = max(white * (_SPACING_PER_NOISE if crowded else 3), _CLOSEST_LOGGED if trace.logged else _CLOSEST)
-        worth = sizes[used] ** -2.0
-        return cls(
-            points, origin, used, outliers, worth, heading_profile(points[used], worth, white, spacing), expected
-        )
+        path, worth = points[used], sizes[used] ** -2.0
+        at = np.zeros(0, int)
+        if not scattered:
+            scatter = local_scatter(*running_integral(path)) if len(path) > 6 else np.full(len(path), white)
+            at = np.flatnonzero(find_angle_points(path, scatter, angular))
+        rounded, kept = roundings(path, at), np.delete(np.arange(len(used)), at)
+        places = np.repeat(at - np.arange(len(at)), rounded.shape[1])
+        path, with_guides = np.insert(path[kept], places, rounded.ravel()), np.insert(worth[kept], places, 0.0)
+        # A surveyor's shots lie on the curve, however far apart. A drawn line lies along its chords.
+        profile = heading_profile(path, with_guides, white, spacing, trace.logged or not trace.measured)
+        return cls(points, origin, used[kept], outliers, worth[kept], profile, expected, used[at])
 
     def coarse(self, spacing: float | None) -> Series:
         """The heading profile at the evenly resampled line's points, if the trace's own are closer than those."""
@@ -98,6 +117,15 @@ class Prepared:
         walked = np.concatenate([[0.0], np.cumsum(np.abs(np.diff(positions)))])
         return series.in_cells(np.interp(resampled(positions, spacing).distances, walked, series.stations))
 
+    def first_expectation(self, coarse: Series) -> Expectation:
+        """What the spacing and the smoothness of the points add to what is known of their source."""
+        observed = coarse.subset(coarse.worth > 0)
+        if self.expected is expectations.SURVEYED and np.median(np.diff(observed.stations)) > _KEY_POINT_SPACING:
+            return expectations.KEY_POINTS
+        if not (self.expected.given or self.expected.smooths[0]) and is_spline(observed.stations, observed.values):
+            return expectations.SPLINE
+        return self.expected
+
     def errors_from(self, subject: Subject) -> ErrorModel:
         """Of each point that is used. One that is an outlier by itself is rejected."""
         observed = subject.series.worth > 0
@@ -105,7 +133,7 @@ class Prepared:
         errors, blunders = subject.errors.at(index), subject.blunders[index]
         cells = subject.observed.nearest(self.profile.stations)
         company = np.bincount(cells)[cells]
-        white = np.sqrt(errors.white**2 / self.worth + blunders**2 * company)
+        white = np.sqrt(errors.white**2 / self.worth + blunders**2 * company + subject.unsure[index] ** 2)
         inner = (cells > 0) & (cells < cells.max())
         return errors._replace(white=np.where((blunders != 0) & (company == 1) & inner, np.inf, white))
 
@@ -117,7 +145,7 @@ class Prepared:
         values[:, X], values[:, Y] = positions.real, positions.imag
         points, guides = self.points[self.used], series.worth == 0
         at_guides = self._beside(errors, profile.stations, series.stations[guides])
-        at_guides = at_guides._replace(white=np.hypot(at_guides.white, series.slack[guides]))
+        at_guides = at_guides._replace(white=series.slack[guides])
         return Chain(
             values,
             unknowns,
@@ -139,6 +167,9 @@ class Prepared:
         alignment, count = self._alignment(chain, family), len(self.used)
         stations, offsets = self._feet(alignment, chain)
         radius_sd, outliers = np.sqrt(variances + chain.doubts) / chain.values[:, K0] ** 2, self.outliers.copy()
+        # Nothing but the deflection is known of the curve at a PI.
+        unknown = alignment.index_at(stations[self.angle_points])
+        radius_sd[unknown] = np.where(np.isnan(radius_sd[unknown]), np.nan, 1 / np.abs(chain.values[unknown, K0]))
         outliers[self.used] = rejected = np.isinf(chain.errors.white[:count])
         errors = self._beside(chain.errors.at(slice(count)), self.used, np.arange(len(self.points)))
         beyond = chain.stations[:count] - np.clip(chain.stations[:count], 0, alignment.length)
@@ -146,11 +177,11 @@ class Prepared:
         limits = STRAY_DEVIATIONS * errors.total[self.used[~rejected]]
         strays = bool((distances > np.clip(limits, _NEAR_ENOUGH, _FARTHEST)).any())
         shapeless = count > 8 and alignment.length < _SHAPELESS * np.median(errors.white)
-        notes = []
+        notes = [ANGLE_POINTS.format(len(unknown))] * bool(len(unknown)) + _shift_notes(errors.shift)
         if chain.clothoids is not None and family is not Family.CLOTHOID and chain.clothoids.any():
             notes.append(_FELL_BACK.format(chain.clothoids.sum(), family.value))
         notes += [_CLOUD] * shapeless or [STRAYS] * strays
-        strays |= shapeless
+        strays = bool(strays or shapeless)
         return PlanFit(alignment, radius_sd, stations, offsets, outliers, errors, strays, tuple(notes))
 
     def _alignment(self, chain: Chain, family: Family) -> Alignment:

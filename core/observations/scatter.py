@@ -7,6 +7,9 @@ from scipy.ndimage import median_filter
 
 FINEST = 5e-4  # metres; coordinates are never trusted further, however exact they look
 _NORMAL_MEDIAN = 0.6745  # of the absolute value of a standard normal variable
+_NORMAL_QUARTILE = 0.3186  # likewise
+_FEWEST_BENDING = 120  # points; one bend may be all transitions
+_UNSTEADY = 0.72  # share of those; under 0.35 on real designs, and about 0.8 or more on splines
 _NEIGHBOURHOOD = 31  # points that show the scatter at one place
 _SPIKE = 5.0  # standard deviations
 
@@ -35,6 +38,16 @@ def local_scatter(stations: np.ndarray, values: np.ndarray, worth: np.ndarray | 
     sizes = np.pad(np.abs(differences(stations, values)), 2, "symmetric") * np.sqrt(worth)
     near = median_filter(sizes, _NEIGHBOURHOOD, mode="mirror") if len(sizes) > _NEIGHBOURHOOD else np.median(sizes)
     return np.maximum(np.broadcast_to(near, sizes.shape) / _NORMAL_MEDIAN, FINEST)
+
+
+def is_spline(stations: np.ndarray, values: np.ndarray) -> bool:
+    """Whether curvature is hardly ever steady, though the values are exact enough to show it. A design has arcs."""
+    if len(stations) < _FEWEST_BENDING:
+        return False
+    noise = max(float(np.quantile(np.abs(differences(stations, values)), 0.25)) / _NORMAL_QUARTILE, FINEST / 5)
+    bending = np.abs(differences(stations, values, 2))[1:] > 10 * noise
+    changing = np.abs(differences(stations, values, 3))[bending] > 2.5 * noise
+    return bool(len(changing) >= _FEWEST_BENDING and changing.mean() > _UNSTEADY)
 
 
 def spikes(stations: np.ndarray, values: np.ndarray, least: float = 0.0) -> np.ndarray:

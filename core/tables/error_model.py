@@ -20,7 +20,7 @@ ERROR_FIELDS = (
     ),
     Field("drift_len", Type.LENGTH, "Smooth error's length", "Over which that error loses its memory"),
     Field(
-        "drift_ord", Type.INTEGER, "Smooth error's order", "1 for a drift whose direction jumps; 2 and 3 are smoother"
+        "drift_ord", Type.INTEGER, "Smooth error's order", "From 1, a ragged drift, to 4, the smoothest"
     ),
     Field("shift", Type.LENGTH, "Shift of the path", "By a lane change or a jog, positive to the left"),
 )
@@ -50,7 +50,7 @@ def stored_errors(points: Sequence[Mapping[str, Any]], route: Mapping[str, Any])
         usual = ErrorModel.uniform(len(points), np.median(stored.white[known]))
     else:
         usual = _format_1(column("station"), np.where(column("outlier") > 0, np.nan, column("offset")), route)
-    sound = known, stored.smooth >= 0, stored.length > 0, np.isin(stored.order, (1, 2, 3)), np.isfinite(stored.shift)
+    sound = known, stored.smooth >= 0, stored.length > 0, np.isin(stored.order, (1, 2, 3, 4)), np.isfinite(stored.shift)
     return ErrorModel._make(np.where(sound, stored, usual))
 
 

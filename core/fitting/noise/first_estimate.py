@@ -12,14 +12,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...errors import Checkpoint
-from ...observations.scatter import FINEST, local_scatter
+from ...observations.scatter import local_scatter
 from ..search.segments import SMOOTH_LENGTH, SMOOTH_ORDER, fit_segments
 from ..search.series import Series
 from .expectations import ROUGH, Expectation
 from .model import ErrorModel
 from .stretches import cheapest_models, even_runs
 
-RATIOS = np.array([0.0, 2.5, 7.0, 20.0, 56.0, 160.0])  # of the smooth part to the white, tried in turn while they help
+RATIOS = np.array([0.0, 2.5, 8.0, 24.0, 70.0])  # of the smooth part to the white, tried in turn while they help
 _SIZE_STEP, _SIZES = 1.5, 9  # white parts tried on each run, from just under its least scatter
 _RUN, _BLOCK, _LONGEST = 128, 16, 32  # points: divided at once; that share a model; in a segment
 _AT_ONCE = 4000  # points; more would fall out of the processor's cache
@@ -57,7 +57,7 @@ class _Run:
     def __init__(self, series: Series, scatter: np.ndarray, expected: Expectation) -> None:
         self.series, self.scatter, self.expected = series, scatter, expected
         self.relative = series.variances(scatter) / scatter**2
-        least = np.clip(scatter.min() / _SIZE_STEP**3, FINEST, expected.ceiling / _SIZE_STEP**6)
+        least = max(min(scatter.min() / _SIZE_STEP**3, expected.whites[1] / _SIZE_STEP**6), expected.whites[0])
         self.lowest = 0 if expected.given else int(np.ceil(np.log(least / expected.white) / np.log(_SIZE_STEP)))
         self.sizes = expected.white * _SIZE_STEP ** (self.lowest + np.arange(_SIZES))
         self.blocks = even_runs(np.array([0, len(scatter)]), _BLOCK)
@@ -72,9 +72,11 @@ class _Run:
         return [cls(series.subset(slice(a, b)), scatter[a:b], expected) for a, b in zip(bounds, bounds[1:])]
 
     def is_promising(self, shape: int) -> bool:
-        if not shape:
-            return True
+        if shape + 1 == len(RATIOS) or RATIOS[shape + 1] > self.expected.most_ratio:
+            return False
         priors = self.expected.costs(self.sizes, RATIOS[:, None], np.array(SMOOTH_LENGTH))
+        if not shape or not np.isfinite(priors[: shape + 1]).any():
+            return True
         costs = self.costs + priors / len(self.costs)
         halves = np.array([part.sum(0).min(1) for part in np.array_split(costs, min(2, len(costs)))])
         return bool((halves[:, shape] < halves[:, :shape].min(1) + _PROMISING).any())

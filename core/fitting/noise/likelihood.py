@@ -18,13 +18,13 @@ from .model import ErrorModel, correlation
 from .stretches import cheapest_models, even_runs
 
 # The orders and lengths, in metres, that a smooth part may have. The first gives the modes.
-_KERNELS = np.array([(2, 50), (1, 400), (2, 12), (2, 25), (2, 100), (2, 200), (3, 25), (3, 50), (3, 100)], float)
-_RATIOS = 0.7 * 1.5 ** np.arange(15)  # of the smooth part to the white
+_KERNELS = np.array([(2, 50), (1, 400), (2, 12), (2, 25), (2, 100), (2, 200), (4, 25), (4, 40), (4, 70), (4, 120)], float)
+_RATIOS = 0.7 * 1.5 ** np.arange(13)  # of the smooth part to the white
 # Every shape of error: none smooth, then each kernel at each ratio.
 _KERNEL_OF = np.append(0, np.repeat(np.arange(len(_KERNELS)), len(_RATIOS)))
 _RATIO_OF = np.append(0.0, np.tile(_RATIOS, len(_KERNELS)))
 _SIZE_STEP, _SIZES_BEYOND = 1.12, 12  # white parts tried, and how many either side of those so far believed
-_BLOCK = 48  # points
+_BLOCK, _SMOOTH_BLOCK = 44, 96  # points; it takes a long block to show how far a smooth part goes
 _RESIZING, _RESHAPING = 10.0, 12.0
 # The search puts its knots where they absorb most of the smooth part, which the likelihood does not know.
 _ABSORBED = 1.12
@@ -60,7 +60,7 @@ def likeliest_errors(subjects: Sequence[Subject], solver: Solver) -> list[Estima
 
 def _block_bounds(errors: ErrorModel) -> np.ndarray:
     changes = np.flatnonzero(np.diff(errors[:4]).any(0)) + 1
-    return even_runs(np.concatenate([[0], changes, [len(errors.white)]]), _BLOCK)
+    return even_runs(np.concatenate([[0], changes, [len(errors.white)]]), _SMOOTH_BLOCK if errors.smooth.any() else _BLOCK)
 
 
 def _evidence(
@@ -70,10 +70,10 @@ def _evidence(
     for subject, errors, own in zip(subjects, believed, bounds):
         series, table = subject.observed, packed([subject.layout])[0]
         starts, ends = series.stations[own[:-1]], series.stations[own[1:] - 1]
-        relative = ErrorModel.uniform(len(series.stations), np.sqrt(series.variances(errors.white)) / errors.white)
-        spans.append(
-            WindowSpans(Samples(series.stations, series.values, relative), subject.habit, [*zip(starts, ends)])
-        )
+        variances = series.variances(errors.white) + subject.unsure[subject.series.nearest(series.stations)] ** 2
+        relative = ErrorModel.uniform(len(variances), np.sqrt(variances) / errors.white)
+        samples = Samples(series.stations, series.values - errors.shift, relative)
+        spans.append(WindowSpans(samples, subject.habit, [*zip(starts, ends)]))
         firsts = np.maximum(np.searchsorted(table[:, START], starts, "right") - 1, 0)
         lasts = np.maximum(np.searchsorted(table[:, END], ends), firsts)
         layouts += [subject.layout[first : last + 1] for first, last in zip(firsts.tolist(), lasts.tolist())]

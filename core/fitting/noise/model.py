@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-_SPECTRUM_FACTORS = np.array([np.nan, 2.0, 4.0, 16 / 3])  # by order
+_POLYNOMIALS = np.array([[0, 0, 1, 1, 1], [0, 0, 0, 1 / 3, 2 / 5], [0, 0, 0, 0, 1 / 15]])  # by power and order
+_SPECTRUM_FACTORS = np.array([np.nan, 2.0, 4.0, 16 / 3, 32 / 5])  # by order
 # The mean of a smooth error over a stretch is like a longer, smaller one. This matches both to a long stretch.
 _SPREAD_LENGTHENS = 2.27
 
@@ -22,7 +23,7 @@ class ErrorModel(NamedTuple):
     white: np.ndarray  # standard deviation of the independent part
     smooth: np.ndarray  # standard deviation of the smooth part
     length: np.ndarray  # over which the smooth part loses its memory
-    order: np.ndarray  # 1 for a drift whose direction jumps; 2 and 3 are each smoother
+    order: np.ndarray  # 1 for a drift whose direction jumps; 2 to 4 are each smoother
     shift: np.ndarray  # to the left
 
     @classmethod
@@ -59,4 +60,5 @@ class ErrorModel(NamedTuple):
 def correlation(apart: np.ndarray, order: float | np.ndarray) -> np.ndarray:
     """Of the smooth part, at distances that are given over its length."""
     x = apart * np.sqrt(2 * order - 1)
-    return (1 + x * ((order > 1) + x * ((order > 2) / 3))) * np.exp(-x)
+    first, second, third = _POLYNOMIALS[:, np.asarray(order, int)]
+    return (1 + x * (first + x * (second + x * third))) * np.exp(-x)

@@ -13,8 +13,8 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from .model import ErrorModel, correlation
 
-_PREDICTORS = 4  # nodes; more change a radius's deviation by under 1 %
-_NODES_PER_LENGTH = 25  # closer points share nodes
+_PREDICTORS = 5  # nodes
+_NODES_PER_LENGTH = 200  # over the order squared; closer points share nodes
 _JITTER = 1e-8  # of the smooth part's variance; keeps close nodes from making a covariance singular
 
 
@@ -77,7 +77,7 @@ class SmoothPart(NamedTuple):
         chosen = chosen[np.lexsort((stations[chosen], owners[chosen]))]
         s, own = stations[chosen], errors.at(chosen)
         fresh = np.diff([owners[chosen], own.length, own.order], prepend=-1).any(0)
-        is_node = fresh | np.roll(fresh, -1) | (np.diff(s * _NODES_PER_LENGTH // own.length, prepend=0) != 0)
+        is_node = fresh | np.roll(fresh, -1) | (np.diff(s * _NODES_PER_LENGTH // (own.length * own.order**2), prepend=0) != 0)
         at, run = s[is_node], np.cumsum(fresh)[is_node]
         before = np.cumsum(is_node) - 1
         after = before + ~is_node

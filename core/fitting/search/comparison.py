@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .layout import END, START, K, Layout, unpacked
-from .moves import Hint, rivals
+from .moves import Hint, Moves, simpler
 from .varpro import Solver
 from .windows import Place, Windows
 
@@ -28,7 +28,7 @@ class Verdict(NamedTuple):
 
 
 def verdicts(
-    solver: Solver, places: list[Place], windows: Windows, layouts: list[Layout], margin: float
+    solver: Solver, places: list[Place], windows: Windows, layouts: list[Layout], margin: float, moves: Moves
 ) -> Iterator[Verdict]:
     """A rival wins if it costs at least `margin` less."""
     centres = np.array([place.centre - place.first for place in places])
@@ -43,11 +43,11 @@ def verdicts(
         near = np.clip(centres[group, None] + np.arange(-1, 2), 0, batch.counts[:, None] - 1)
         pieces = tables[np.arange(len(group))[:, None], near]
         middles[group], curvatures[group] = (pieces[..., START] + pieces[..., END]) / 2, pieces[..., K]
-        stations, promises = batch.probe(centres[group])
+        stations, promises = np.zeros((2, len(group), 0)) if moves is simpler else batch.probe(centres[group])
         for i, table, at, promise in zip(group.tolist(), tables, stations.tolist(), promises.tolist()):
             best[i] = table[: len(layouts[i])]
             spiral = float(windows.spiral_length[i]) if solver.transition else None
-            own = list(rivals(unpacked(best[i]), int(centres[i]), list(map(Hint, at, promise)), spiral, errors[i]))
+            own = list(moves(unpacked(best[i]), int(centres[i]), list(map(Hint, at, promise)), spiral, errors[i]))
             candidates += own
             owners += [i] * len(own)
 

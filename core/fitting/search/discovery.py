@@ -10,17 +10,19 @@ from ..noise.expectations import Expectation
 from ..noise.first_estimate import first_estimates
 from ..noise.likelihood import Estimate, likeliest_errors
 from ..noise.model import ErrorModel
+from ..noise.path_faults import absorb_path_faults
 from .first_layout import first_layouts
 from .layout import END, START, Layout, packed
-from .local_search import settle, solve_curvatures
+from .local_search import prune, settle, solve_curvatures
 from .priors import SpiralHabit, learn_spiral_habit
 from .series import Series
 from .varpro import Solver
 from .windows import Subject
 
+_ROUGH_PASSES = 2
 _WAVELENGTHS = (60.0, 300.0)  # metres; between them lies what a layout can mistake for design
 # The change in the logarithm of the error that calls for another search, after each one.
-_MATERIAL = (0.2, 0.3, 0.45, np.inf)
+_MATERIAL = (0.2, 0.35, 0.6, np.inf)
 
 
 def discover(
@@ -35,14 +37,23 @@ def discover(
         solver,
     )
     subjects = [
-        Subject(whole, own, expectation, errors.at(own.nearest(whole.stations)), layout, np.zeros(len(whole.stations)))
+        Subject(whole, own, expectation, errors.at(own.nearest(whole.stations)), layout, *np.zeros((2, len(whole.stations))))
         for whole, own, expectation, errors, layout in zip(series, observed, expected, estimates, layouts)
     ]
+    prune(subjects, solver)
+    # A smooth part is only roughly known as yet, and a search is wasted unless it is about right.
+    learning = [subject for subject in subjects if subject.errors.smooth.any()]
+    for _ in range(_ROUGH_PASSES):
+        estimates_now = likeliest_errors(learning, solver) if learning else []
+        learning = [each for each, estimate in zip(learning, estimates_now) if _learn(each, estimate, _MATERIAL[0])]
+        prune(learning, solver)
     pending = learning = subjects
     for material in _MATERIAL:
         settle(pending, solver)
         if not learning:
             break
+        if faulty := [each for each in learning if each.expected.in_plan and absorb_path_faults(each, solver.family)]:
+            settle(faulty, solver)
         changed = [_learn(subject, estimate, material) for subject, estimate in zip(learning, likeliest_errors(learning, solver))]
         pending = [subject for subject in learning if not all(piece.settled for piece in subject.layout)]
         learning = [subject for subject, change in zip(learning, changed) if change]
@@ -54,8 +65,9 @@ def _learn(subject: Subject, estimate: Estimate, material: float) -> bool:
     """Adopt the estimate and the layout's habits, unsettle what they affect, and say whether the error has changed."""
     stations = subject.series.stations
     index = subject.observed.nearest(stations)
-    errors, blunders = estimate.errors.at(index), estimate.blunders[index] * (subject.series.worth > 0)
+    errors, blunders = estimate.errors.at(index)._replace(shift=subject.errors.shift), estimate.blunders[index] * (subject.series.worth > 0)
     changed = _change(subject.errors, errors, np.gradient(stations)) > material
+    relearn = bool(changed.any())
     changed |= (blunders != 0) != (subject.blunders != 0)
     subject.errors, subject.blunders, subject.habit = errors, blunders, learn_spiral_habit(subject.layout)
     table, counted = packed([subject.layout])[0], np.concatenate([[0], np.cumsum(changed)])
@@ -64,7 +76,7 @@ def _learn(subject: Subject, estimate: Estimate, material: float) -> bool:
     affected = (counted[after] > counted[before]).tolist()
     layout = [piece._replace(settled=0.0) if hit else piece for piece, hit in zip(subject.layout, affected)]
     subject.layout = _reopened(layout, subject.habit)
-    return bool(changed.any())
+    return relearn
 
 
 def _change(a: ErrorModel, b: ErrorModel, spacing: np.ndarray) -> np.ndarray:

@@ -9,30 +9,45 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Callable
 
 import numpy as np
 
 from .comparison import verdicts
-from .layout import K
+from .layout import K, Piece
+from .moves import Moves, rivals, simpler
 from .replacement import amended
 from .varpro import Solver
 from .windows import Subject, place_of, tiles, windows_at
 
 # What a rival must gain in each round. The first figure is the solver's tolerance. The later ones
 # end the search for trifles, whose few windows cost as much time as a full round.
-_MARGINS = (0.3,) * 5 + (1.0,) * 3 + (3.0,) * 4 + (8.0,) * 16
+_MARGINS = (0.3, 0.3, 0.5, 1, 1.5, 2, 3, 5, 8, 12, 18, 25, 35, 50, 70, 100, 150, 200, 300, 500)
 # Pieces that will not settle are being pulled to and fro by windows that see too little of their
 # surroundings, so later rounds look further.
-_WIDEN_EVERY, _WIDEST = 4, 2
+_WIDEN_AFTER = 6
+_PRUNING_MARGINS = (1.0,) * 3
+
+
+def prune(subjects: Sequence[Subject], solver: Solver) -> None:
+    """Remove the pieces that are plainly needless. Small windows and few rivals make this quick, but not final."""
+    _improve(subjects, solver, _PRUNING_MARGINS, simpler, lambda _: -1)
+    for subject in subjects:
+        subject.layout = [Piece(*piece[:4]) for piece in subject.layout]
 
 
 def settle(subjects: Sequence[Subject], solver: Solver) -> None:
     """Improve the subjects' layouts in place until no change helps."""
+    _improve(subjects, solver, _MARGINS, rivals, lambda round_: int(round_ >= _WIDEN_AFTER))
+
+
+def _improve(
+    subjects: Sequence[Subject], solver: Solver, margins: Sequence[float], moves: Moves, wider: Callable[[int], int]
+) -> None:
     taken: list[set[tuple]] = [set() for _ in subjects]
-    for round_, margin in enumerate(_MARGINS):
-        wider = min(round_ // _WIDEN_EVERY, _WIDEST)
+    for round_, margin in enumerate(margins):
         places = [
-            place_of(i, subject.layout, centre, wider)
+            place_of(i, subject.layout, centre, wider(round_))
             for i, subject in enumerate(subjects)
             for centre, piece in enumerate(subject.layout)
             if not piece.settled
@@ -41,7 +56,7 @@ def settle(subjects: Sequence[Subject], solver: Solver) -> None:
             return
         found = defaultdict(list)
         for part, windows, layouts in windows_at(subjects, places, solver.family):
-            for verdict in verdicts(solver, part, windows, layouts, margin):
+            for verdict in verdicts(solver, part, windows, layouts, margin, moves):
                 found[verdict.place.subject].append(verdict)
         for i, own in found.items():
             subjects[i].layout = amended(subjects[i].layout, own, taken[i])

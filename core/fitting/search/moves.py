@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Callable, NamedTuple, Optional
 
 from .layout import UNSOLVED, Layout, Piece, staircase_top
 
@@ -19,16 +19,24 @@ class Hint(NamedTuple):
     gain: float
 
 
-def rivals(window: Layout, centre: int, hints: list[Hint], spiral: float | None, error: float) -> Iterator[Layout]:
-    """`spiral` is a likely length of transition, or None where there are none. `error` is the size of a value's."""
+# The rivals of a window, given its centre, hints, a likely length of transition or None, and the size of the error.
+Moves = Callable[[Layout, int, list[Hint], Optional[float], float], Iterator[Layout]]
+
+
+def simpler(window: Layout, centre: int, _: list[Hint], spiral: float | None, error: float) -> Iterator[Layout]:
     start, end, k = window[centre][:3]
     plain = _PLAIN * error / max(end - start, 1e-9) ** 2  # a change of curvature along this piece that cannot be missed
+    beside = window[max(centre - 1, 0) : centre] + window[centre + 1 : centre + 2]
+    if any(abs(other.k - k) < plain for other in beside) or (spiral and staircase_top(window, centre) > centre):
+        yield from map(tidied, _without(window, centre, spiral))
+    if 0 < abs(k) < plain:
+        yield from map(tidied, _retyped(window, centre))
+
+
+def rivals(window: Layout, centre: int, hints: list[Hint], spiral: float | None, error: float) -> Iterator[Layout]:
+    yield from simpler(window, centre, hints, spiral, error)
     changes = [_divided(window, centre, hints, spiral)]
-    if any(abs(other.k - k) < plain for other in window[max(centre - 1, 0) : centre] + window[centre + 1 : centre + 2]):
-        changes.append(_without(window, centre, spiral))
-    elif spiral and staircase_top(window, centre) > centre and start < end:
-        changes.append(_without(window, centre, spiral))
-    if abs(k) < plain:
+    if not window[centre].k:
         changes.append(_retyped(window, centre))
     if centre + 1 < len(window):
         changes.append(_filled(window, centre, spiral))
@@ -36,15 +44,14 @@ def rivals(window: Layout, centre: int, hints: list[Hint], spiral: float | None,
         changes.append(_eased(window, centre, spiral) if window[centre].k else _closed(window, centre, spiral))
         changes.append(_cut_short(window, centre))
     for change in changes:
-        for layout in change:
-            yield _tidied(layout)
+        yield from map(tidied, change)
 
 
 def _span(piece: Piece, start: float, end: float) -> Piece:
     return Piece(start, end, *piece[2:])
 
 
-def _tidied(layout: Layout) -> Layout:
+def tidied(layout: Layout) -> Layout:
     """Join neighbouring straights, and drop empty pieces and ties that no longer mean anything."""
     tidy: Layout = []
     last = len(layout) - 1

@@ -23,7 +23,7 @@ class Series:
         return cls(stations, values, np.ones(len(stations)), np.zeros(len(stations)))
 
     def variances(self, white: np.ndarray | float) -> np.ndarray:
-        return white**2 / np.where(self.worth > 0, self.worth, 1) + self.slack**2
+        return white**2 / np.where(self.worth > 0, self.worth, np.inf) + self.slack**2
 
     def subset(self, keep: np.ndarray | slice) -> Series:
         return Series(self.stations[keep], self.values[keep], self.worth[keep], self.slack[keep])

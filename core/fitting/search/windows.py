@@ -37,12 +37,13 @@ class Subject:
     errors: ErrorModel  # at each value of the series; `white` is that of an ordinary point
     layout: Layout
     blunders: np.ndarray  # metres by which each value that is an outlier misses; else 0
+    unsure: np.ndarray  # a further standard deviation, of the values on a fault of the path
     habit: SpiralHabit = field(default_factory=SpiralHabit)
 
     @property
     def variances(self) -> np.ndarray:
         """Of each value's independent error. An outlier counts for as little as its miss suggests."""
-        return self.series.variances(self.errors.white) + (_DISTRUST * self.blunders) ** 2
+        return self.series.variances(self.errors.white) + (_DISTRUST * self.blunders) ** 2 + self.unsure**2
 
 
 class Place(NamedTuple):

@@ -10,6 +10,7 @@ _ROUNDED = 0.03  # metres off its chord that rounding to seven decimals of a deg
 _ROUGH = np.radians(12)  # where scatter turns a typical vertex this much, a corner cannot be told from it
 _CORNER = np.radians(50)  # at one vertex, unless its neighbours carry on the bend
 _ALWAYS_CORNER = np.radians(100)
+_JOG = 6.0  # metres; turns closer than this that cancel are a fault of the drawing
 _TIGHTEST = 3.5  # metres of radius; no road bends tighter
 
 
@@ -61,6 +62,18 @@ def _rounded_onto_chords(points: np.ndarray, rise: np.ndarray) -> np.ndarray:
     return straight[1:-1] & ~(bowed[run[1:-1]] & (rise > tolerance / 2))
 
 
+def jogs(points: np.ndarray) -> np.ndarray:
+    """A mask of the distinct vertices at each end of a short step across the line, as where two ways were snapped."""
+    if len(points) < 6:
+        return np.zeros(len(points), bool)
+    turns, lengths = _turns(points)
+    sharp = np.minimum(np.abs(turns[1:]), np.abs(turns[:-1]))
+    cancel = np.abs(np.angle(np.exp(1j * (turns[1:] + turns[:-1])))) < sharp / 2
+    short = lengths[1:-1] < np.minimum(np.minimum(lengths[2:], lengths[:-2]) / 2, _JOG)
+    across = np.pad(cancel & short & (sharp > _CORNER / 2), 2)
+    return across[1:] | across[:-1]
+
+
 def zigzags(points: np.ndarray) -> bool:
     """Whether distinct vertices turn mostly by scatter, left then right, and not with the road."""
     if len(points) < 20:
@@ -86,6 +99,10 @@ def split_at_corners(points: np.ndarray) -> list[slice]:
     tight = (np.abs(pairs) > _CORNER) & (lengths[1:-1] < _TIGHTEST * np.abs(pairs)) & (company < np.abs(pairs) / 8)
     firsts = np.flatnonzero(tight & ~corners[1:] & ~corners[:-1])
     corners[firsts + (size[firsts + 1] > size[firsts])] = True
+    # The line must go on in its new direction. After a jog it does not.
+    walked, turned = np.cumsum(lengths[:-1]), np.concatenate([[0.0], np.cumsum(turns)])
+    lasting = np.angle(np.exp(1j * np.diff(turned[np.searchsorted(walked, [walked - _JOG, walked + _JOG])], axis=0)[0]))
+    corners &= np.abs(lasting) > _CORNER / 2
     bounds = [0, *kept[1:-1][corners].tolist(), len(points) - 1]
     return [slice(first, last + 1) for first, last in zip(bounds, bounds[1:])]
 

@@ -1,0 +1,97 @@
+"""Lane changes and jogs: short runs of pieces after which a line carries on as before, though perhaps to one side.
+
+The search follows them like anything else. They are known by what a designer would not do, and then become part of the
+error: the points on them count for little, and those beyond are shifted back.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...geometry.transitions import Family
+from ..search.layout import Layout, Piece, integrals
+from ..search.moves import tidied
+from ..search.windows import Subject
+
+_LANE = (2.3, 5.0)  # metres of sideways step
+_LANE_CHANGE = (50.0, 260.0)  # metres that one takes
+_FAST_BEND = 1 / 200  # on a tighter one, an S is more likely the road's
+# Metres of smooth error. With less, the points are a survey of a real taper. With more, they cannot show lanes.
+_WANDERS = (0.05, 0.9)
+_JOG, _JOG_POINTS = 3.5, 3  # the most metres aside, and the most points that it takes in
+_SIDESTEP = 35.0  # metres; the longest jog after which a line stays to one side
+_KINK = 0.3  # a fault may leave this share of its own steepest heading
+_OTHER_RADIUS = 0.25  # and this share of its own curvature
+_MOST_PIECES = 5
+_FARTHEST = 8.0  # metres of shift in all
+
+
+class _Fault(NamedTuple):
+    before: int  # the pieces that it lies between
+    after: int
+    step: float
+    swing: float  # its largest departure
+
+
+def absorb_path_faults(subject: Subject, family: Family) -> bool:
+    """Take the faults out of the layout and into the error model, and say whether there were any."""
+    layout, stations, shift = list(subject.layout), subject.series.stations, subject.errors.shift
+    found = list(_faults(subject, family))
+    for before, after, step, swing in found[::-1]:
+        start, end = layout[before].end, layout[after].start
+        moved = shift + step * (1 - np.cos(np.pi * np.clip((stations - start) / (end - start), 0, 1))) / 2
+        if np.ptp(moved) < _FARTHEST:
+            shift, subject.unsure = moved, np.maximum(subject.unsure, swing / 2 * _reach(stations, start, end))
+            k = max(layout[before], layout[after], key=lambda piece: piece.end - piece.start).k
+            layout[before : after + 1] = [Piece(layout[before].start, layout[after].end, k)]
+    if len(layout) == len(subject.layout):
+        return False
+    # The line follows the lane in which most of the distance was covered.
+    usual = np.median(np.interp(np.linspace(stations[0], stations[-1], 101), stations, shift))
+    subject.layout, subject.errors = tidied(layout), subject.errors._replace(shift=shift - usual)
+    return True
+
+
+def _reach(stations: np.ndarray, start: float, end: float) -> np.ndarray:
+    """1 on a fault, and less on the way out of it, since it starts and ends more gently than arcs do."""
+    beyond = np.maximum(start - stations, stations - end) / (end - start)
+    return np.where(beyond < 0, 1, 0.1 * np.maximum(1 - beyond / 0.3, 0))
+
+
+def _faults(subject: Subject, family: Family) -> Iterator[_Fault]:
+    layout, before = subject.layout, 0
+    while before < len(layout) - 2:
+        runs = range(before + 2, min(before + _MOST_PIECES + 2, len(layout)))
+        fault = next(filter(None, (_fault(subject, before, after, family) for after in runs)), None)
+        if fault:
+            yield fault
+        before = fault.after if fault else before + 1
+
+
+def _fault(subject: Subject, before: int, after: int, family: Family) -> _Fault | None:
+    first, *inner, last = subject.layout[before : after + 1]
+    span, lengths = last.start - first.end, (first.end - first.start, last.end - last.start)
+    if not 0 < span < _LANE_CHANGE[1] or min(lengths) < span / 8:
+        return None
+    k = (first.k * lengths[0] + last.k * lengths[1]) / sum(lengths)
+    bends = [piece.k - k for piece in inner]
+    if not min(bends) < 0 < max(bends) or abs(first.k - last.k) > _OTHER_RADIUS * min(max(bends), -min(bends)):
+        return None
+    run: Layout = [Piece(first.end, first.end, 0.0), *(p._replace(k=p.k - k) for p in inner), Piece(last.start, last.start, 0.0)]
+    headings, offsets = integrals(run, np.linspace(first.end, last.start, 21), family)
+    step, swing = float(offsets[-1] - headings[-1] * span / 2), float(np.abs(offsets).max())
+    if abs(headings[-1]) > _KINK * np.abs(headings).max():
+        return None
+    series = subject.observed
+    wander = subject.errors.smooth[subject.series.nearest(np.array(first.end))]
+    at_speed = span > _LANE_CHANGE[0] and abs(k) < _FAST_BEND and min(lengths) > span / 4
+    if subject.expected.driven and at_speed and _WANDERS[0] < wander < _WANDERS[1] and _LANE[0] < abs(step) < _LANE[1]:
+        return _Fault(before, after, step, swing)
+    if swing > _JOG or np.diff(np.searchsorted(series.stations, [first.end, last.start]))[0] > _JOG_POINTS:
+        return None
+    if abs(step) < swing / 3:
+        return _Fault(before, after, 0.0, 3 * swing)
+    return _Fault(before, after, step, swing) if span < min(_SIDESTEP, min(lengths) / 2) else None
