@@ -88,7 +88,9 @@ def _chord_error(chords: np.ndarray, turns: np.ndarray) -> np.ndarray:
     return np.maximum(error[1:], error[:-1])
 
 
-def heading_profile(points: np.ndarray, worth: np.ndarray, white: float, spacing: float, guided: bool) -> HeadingProfile:
+def heading_profile(
+    points: np.ndarray, worth: np.ndarray, white: float, spacing: float, guided: bool
+) -> HeadingProfile:
     """Points closer than `spacing` are averaged. `worth` is the number of ordinary points that each is as good as.
 
     One of no worth is a guide that the line must keep to. If the line is `guided`, it keeps near long chords too.

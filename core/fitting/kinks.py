@@ -29,7 +29,9 @@ def with_kinks(fit: PlanFit, points: np.ndarray) -> PlanFit:
             reach = float(np.tan(turn / 2) / abs(element.k0))
             elements[-1] = replace(elements[-1], length=elements[-1].length + reach)
             continue
-        elements.append(Element(elements[-1].end, element.start_heading, element.length + reach, 0, 0) if reach else element)
+        elements.append(
+            Element(elements[-1].end, element.start_heading, element.length + reach, 0, 0) if reach else element
+        )
         kept.append(index)
         reach = 0.0
     if len(kept) == len(old):
@@ -45,4 +47,6 @@ def with_kinks(fit: PlanFit, points: np.ndarray) -> PlanFit:
             found = locate(Alignment(tuple(elements[before : before + 2])), points[mine])
             stations[mine], offsets[mine] = alignment.knots[before] + found.station, found.offset
     notes = tuple(note for note in fit.notes if not note.startswith(ANGLE_POINTS.partition("{")[0]))
-    return replace(fit, alignment=alignment, radius_sd=fit.radius_sd[kept], stations=stations, offsets=offsets, notes=notes)
+    return replace(
+        fit, alignment=alignment, radius_sd=fit.radius_sd[kept], stations=stations, offsets=offsets, notes=notes
+    )

@@ -107,7 +107,9 @@ def _layouts(prepared: list[Prepared], spacing: float | None, solver: Solver) ->
     # Sparse shots are precise only if some are left over to show it.
     unproven = [i for i, subject in enumerate(subjects) if subject.expected is KEY_POINTS and _is_saturated(subject)]
     if unproven:
-        again = discover([series[i] for i in unproven], [coarse[i] for i in unproven], [SURVEYED] * len(unproven), solver)
+        again = discover(
+            [series[i] for i in unproven], [coarse[i] for i in unproven], [SURVEYED] * len(unproven), solver
+        )
         for i, subject in zip(unproven, again):
             subjects[i] = subject
     return subjects

@@ -19,9 +19,7 @@ ERROR_FIELDS = (
         "drift_sd", Type.LENGTH, "Smooth error", "Standard deviation of the error that it shares with its neighbours"
     ),
     Field("drift_len", Type.LENGTH, "Smooth error's length", "Over which that error loses its memory"),
-    Field(
-        "drift_ord", Type.INTEGER, "Smooth error's order", "From 1, a ragged drift, to 4, the smoothest"
-    ),
+    Field("drift_ord", Type.INTEGER, "Smooth error's order", "From 1, a ragged drift, to 4, the smoothest"),
     Field("shift", Type.LENGTH, "Shift of the path", "By a lane change or a jog, positive to the left"),
 )
 _PATH_SPACING = 12.0  # metres; in format 1, points on a smooth path counted as independent only this far apart

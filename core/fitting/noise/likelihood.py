@@ -18,7 +18,9 @@ from .model import ErrorModel, correlation
 from .stretches import cheapest_models, even_runs
 
 # The orders and lengths, in metres, that a smooth part may have. The first gives the modes.
-_KERNELS = np.array([(2, 50), (1, 400), (2, 12), (2, 25), (2, 100), (2, 200), (4, 25), (4, 40), (4, 70), (4, 120)], float)
+_KERNELS = np.array(
+    [(2, 50), (1, 400), (2, 12), (2, 25), (2, 100), (2, 200), (4, 25), (4, 40), (4, 70), (4, 120)], float
+)
 _RATIOS = 0.7 * 1.5 ** np.arange(13)  # of the smooth part to the white
 # Every shape of error: none smooth, then each kernel at each ratio.
 _KERNEL_OF = np.append(0, np.repeat(np.arange(len(_KERNELS)), len(_RATIOS)))
@@ -28,6 +30,7 @@ _BLOCK, _SMOOTH_BLOCK = 44, 96  # points; it takes a long block to show how far 
 _RESIZING, _RESHAPING = 10.0, 12.0
 # The search puts its knots where they absorb most of the smooth part, which the likelihood does not know.
 _ABSORBED = 1.12
+_CHOSEN = 0.4
 _OUTLIER = 4.0  # standard deviations from what the other points predict
 _MOST_OUTLIERS = 3  # in a block; more are a sign of a larger error
 
@@ -60,7 +63,9 @@ def likeliest_errors(subjects: Sequence[Subject], solver: Solver) -> list[Estima
 
 def _block_bounds(errors: ErrorModel) -> np.ndarray:
     changes = np.flatnonzero(np.diff(errors[:4]).any(0)) + 1
-    return even_runs(np.concatenate([[0], changes, [len(errors.white)]]), _SMOOTH_BLOCK if errors.smooth.any() else _BLOCK)
+    return even_runs(
+        np.concatenate([[0], changes, [len(errors.white)]]), _SMOOTH_BLOCK if errors.smooth.any() else _BLOCK
+    )
 
 
 def _evidence(
@@ -103,7 +108,9 @@ def _weighed(
         kernel = np.abs(_KERNELS - (order, length)).sum(1).argmin()
         sizes, blunders = _without_outliers(modes, residuals[row, :count], white**2 + smooth**2 * powers[kernel])
         variances = 1 + _RATIO_OF[:, None] ** 2 * powers[_KERNEL_OF]
-        yield _Evidence(np.log(variances).sum(1), (sizes**2 / variances).sum(1), len(sizes), blunders / own)
+        # The search chose the knots that absorb most, so each takes more than its one degree of freedom.
+        squares = (sizes**2 / variances).sum(1) * min(1 + _CHOSEN * (count - len(sizes)) / max(len(sizes), 1), 2)
+        yield _Evidence(np.log(variances).sum(1), squares, len(sizes), blunders / own)
 
 
 def _without_outliers(modes: np.ndarray, residuals: np.ndarray, variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

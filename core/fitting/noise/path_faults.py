@@ -80,7 +80,11 @@ def _fault(subject: Subject, before: int, after: int, family: Family) -> _Fault 
     bends = [piece.k - k for piece in inner]
     if not min(bends) < 0 < max(bends) or abs(first.k - last.k) > _OTHER_RADIUS * min(max(bends), -min(bends)):
         return None
-    run: Layout = [Piece(first.end, first.end, 0.0), *(p._replace(k=p.k - k) for p in inner), Piece(last.start, last.start, 0.0)]
+    run: Layout = [
+        Piece(first.end, first.end, 0.0),
+        *(p._replace(k=p.k - k) for p in inner),
+        Piece(last.start, last.start, 0.0),
+    ]
     headings, offsets = integrals(run, np.linspace(first.end, last.start, 21), family)
     step, swing = float(offsets[-1] - headings[-1] * span / 2), float(np.abs(offsets).max())
     if abs(headings[-1]) > _KINK * np.abs(headings).max():

@@ -77,7 +77,9 @@ class SmoothPart(NamedTuple):
         chosen = chosen[np.lexsort((stations[chosen], owners[chosen]))]
         s, own = stations[chosen], errors.at(chosen)
         fresh = np.diff([owners[chosen], own.length, own.order], prepend=-1).any(0)
-        is_node = fresh | np.roll(fresh, -1) | (np.diff(s * _NODES_PER_LENGTH // (own.length * own.order**2), prepend=0) != 0)
+        is_node = (
+            fresh | np.roll(fresh, -1) | (np.diff(s * _NODES_PER_LENGTH // (own.length * own.order**2), prepend=0) != 0)
+        )
         at, run = s[is_node], np.cumsum(fresh)[is_node]
         before = np.cumsum(is_node) - 1
         after = before + ~is_node

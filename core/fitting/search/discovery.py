@@ -19,7 +19,6 @@ from .series import Series
 from .varpro import Solver
 from .windows import Subject
 
-_ROUGH_PASSES = 2
 _WAVELENGTHS = (60.0, 300.0)  # metres; between them lies what a layout can mistake for design
 # The change in the logarithm of the error that calls for another search, after each one.
 _MATERIAL = (0.2, 0.35, 0.6, np.inf)
@@ -37,16 +36,12 @@ def discover(
         solver,
     )
     subjects = [
-        Subject(whole, own, expectation, errors.at(own.nearest(whole.stations)), layout, *np.zeros((2, len(whole.stations))))
+        Subject(
+            whole, own, expectation, errors.at(own.nearest(whole.stations)), layout, *np.zeros((2, len(whole.stations)))
+        )
         for whole, own, expectation, errors, layout in zip(series, observed, expected, estimates, layouts)
     ]
     prune(subjects, solver)
-    # A smooth part is only roughly known as yet, and a search is wasted unless it is about right.
-    learning = [subject for subject in subjects if subject.errors.smooth.any()]
-    for _ in range(_ROUGH_PASSES):
-        estimates_now = likeliest_errors(learning, solver) if learning else []
-        learning = [each for each, estimate in zip(learning, estimates_now) if _learn(each, estimate, _MATERIAL[0])]
-        prune(learning, solver)
     pending = learning = subjects
     for material in _MATERIAL:
         settle(pending, solver)
@@ -54,7 +49,10 @@ def discover(
             break
         if faulty := [each for each in learning if each.expected.in_plan and absorb_path_faults(each, solver.family)]:
             settle(faulty, solver)
-        changed = [_learn(subject, estimate, material) for subject, estimate in zip(learning, likeliest_errors(learning, solver))]
+        changed = [
+            _learn(subject, estimate, material)
+            for subject, estimate in zip(learning, likeliest_errors(learning, solver))
+        ]
         pending = [subject for subject in learning if not all(piece.settled for piece in subject.layout)]
         learning = [subject for subject, change in zip(learning, changed) if change]
     solve_curvatures(subjects, solver)
@@ -65,7 +63,10 @@ def _learn(subject: Subject, estimate: Estimate, material: float) -> bool:
     """Adopt the estimate and the layout's habits, unsettle what they affect, and say whether the error has changed."""
     stations = subject.series.stations
     index = subject.observed.nearest(stations)
-    errors, blunders = estimate.errors.at(index)._replace(shift=subject.errors.shift), estimate.blunders[index] * (subject.series.worth > 0)
+    errors, blunders = (
+        estimate.errors.at(index)._replace(shift=subject.errors.shift),
+        estimate.blunders[index] * (subject.series.worth > 0),
+    )
     changed = _change(subject.errors, errors, np.gradient(stations)) > material
     relearn = bool(changed.any())
     changed |= (blunders != 0) != (subject.blunders != 0)
