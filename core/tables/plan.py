@@ -2,14 +2,14 @@
 
 An element's row is enough to rebuild it: `east`, `north`, `az_start`, `length`, `turn`, `rad_start`,
 `rad_end` and `spiral`, with `units` and `work_crs`. Its route's stationing is in `sta_inner`, `sta_equs` and
-`km_posts`.
+`km_posts`, and the input's measures in `m_start`, `m_end` and `m_breaks`.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..fitting.results import PlanFit
 from ..geometry.alignment import Alignment
 from ..geometry.bends import Bend, azimuth, bends, key_points, split_at_inflections
 from ..geometry.element import Element, Kind
+from ..geometry.measures import Measures
 from ..geometry.stationing import StationEquation, in_force, posted, posts_to_text
 from ..observations.crs.projection import Frame
 from ..survey.degrees import in_wgs84
@@ -35,6 +36,9 @@ RADIUS_SD = Field("radius_sd", Type.LENGTH, "Radius SD", "Standard deviation of 
 DEFLECTION = Field("deflection", Type.REAL, "Deflection (°)", "Change of direction, always positive")
 RMS = Field("rms", Type.LENGTH, "RMS offset", "Of the points that were not rejected")
 MAX_OFFSET = Field("max_offset", Type.LENGTH, "Largest offset", "Of the points that were not rejected")
+M_START = Field("m_start", Type.REAL, "Start measure", "The input's own M value, unscaled; NULL if it has none")
+M_END = Field("m_end", Type.REAL, "End measure")
+MEASURE = M_START._replace(name="measure", alias="Measure")
 DEGREES = (
     Field("lon", Type.REAL, "Longitude (°)", "WGS 84; NULL if there is no CRS"),
     Field("lat", Type.REAL, "Latitude (°)"),
@@ -72,6 +76,9 @@ ELEMENTS = Table(
         WORK_CRS,
         Field("format", Type.INTEGER, "Layer format", "Version of this table's layout"),
         Field("km_posts", Type.TEXT, "Kilometre posts", "The one before the start, then that of each of `sta_equs`"),
+        M_START,
+        M_END,
+        Field("m_breaks", Type.TEXT, "Measure breaks", "Where they jump or change pace, as `metres along=measure;…`"),
     ),
 )
 
@@ -103,6 +110,8 @@ CURVES = Table(
         Field("degree", Type.REAL, "Degree of curve (°)", "Arc definition, per 100 ft, at the least radius"),
         UNITS,
         WORK_CRS,
+        M_START,
+        M_END,
     ),
 )
 
@@ -120,6 +129,7 @@ KEYPOINTS = Table(
         UNITS,
         WORK_CRS,
         *DEGREES,
+        MEASURE._replace(meaning="The input's own M value; NULL if it has none, and at a curve's PI"),
     ),
 )
 
@@ -133,6 +143,7 @@ class PlanRows:
     fit: PlanFit | None = None
     held: frozenset[int] = frozenset()  # indices of the elements that the user has fixed
     frame: Frame | None = None  # for longitudes and latitudes
+    measures: Measures = field(default_factory=Measures)  # by this alignment's internal stations
 
     def elements(self) -> Iterator[Row]:
         plan, deviations = self._plan, self._radius_sd
@@ -152,6 +163,8 @@ class PlanRows:
                 "sta_inner": inner[n],
                 **self._stationing(inner[n], equations.get(n, [])),
                 "format": FORMAT,
+                **self._measured(inner[n], inner[n + 1]),
+                "m_breaks": self.measures.breaks(inner[n], inner[n + 1]),
             }
             yield Row(values | _element_values(element), (element,))
 
@@ -176,6 +189,7 @@ class PlanRows:
                 "cen_north": centre.imag,
                 "chord": abs(last.end - first.start),
                 "degree": math.degrees(_DEGREE_ARC / bend.radius),
+                **self._measured(bend.start_station, bend.start_station + bend.length),
             }
             if (lengths := bend.tangent_lengths) and (pi := bend.intersection) is not None:
                 values |= {"pi_station": start + lengths[0], "pi_east": pi.real, "pi_north": pi.imag}
@@ -189,15 +203,17 @@ class PlanRows:
 
     def _key_rows(self) -> Iterator[Row]:
         starting = {bend.first: bend for bend in self._bends}
+        measures = self.measures.at(self._plan.knots)
+        measures[-1] = self.measures.at(self._plan.end_station, back=True)
         for n, (key, station) in enumerate(zip(key_points(self._plan), self._posted(self._plan.knots))):
-            yield self._key_row(key.label, station, key.point, key.heading)
+            yield self._key_row(key.label, station, key.point, key.heading, measures[n])
             bend = starting.get(n)
             if bend and (lengths := bend.tangent_lengths) and (pi := bend.intersection) is not None:
                 yield self._key_row("PI", station + lengths[0], pi, key.heading)
 
-    def _key_row(self, label: str, station: float, point: complex, heading: float) -> Row:
+    def _key_row(self, label: str, station: float, point: complex, heading: float, measure: float = math.nan) -> Row:
         place = {"station": station, "east": point.real, "north": point.imag, "azimuth": azimuth(heading)}
-        return Row({"route": self.route, "label": label, **place}, complex(point))
+        return Row({"route": self.route, "label": label, "measure": measure, **place}, complex(point))
 
     @cached_property
     def _split(self) -> tuple[Alignment, list[int]]:
@@ -219,6 +235,9 @@ class PlanRows:
     def _posted(self, stations: np.ndarray | list[float], back: bool = False) -> list[float]:
         equations = self.alignment.equations
         return (posted(stations, equations, back) if equations else np.asarray(stations)).tolist()
+
+    def _measured(self, start: float, end: float) -> dict[str, float]:
+        return {"m_start": self.measures.at(start), "m_end": self.measures.at(end, back=True)} if self.measures else {}
 
     def _offsets(self) -> tuple[list[float], list[float]]:
         """RMS and largest offset on each element; NaN where it has no points."""

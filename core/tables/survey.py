@@ -11,6 +11,7 @@ import numpy as np
 from ..geometry.alignment import Alignment
 from ..geometry.bends import azimuth
 from ..geometry.crossfall import CrossFall
+from ..geometry.measures import Measures
 from ..geometry.nearest import Locations
 from ..geometry.profile import Profile
 from ..geometry.stationing import posted
@@ -18,7 +19,7 @@ from ..observations.crs.projection import Frame
 from ..survey.adjustment import Intersection, Tangent
 from ..survey.degrees import in_wgs84
 from ..survey.stakes import SAME_STAKE, Stakes, stake_text
-from .plan import DEFLECTION, DEGREES, TURN
+from .plan import DEFLECTION, DEGREES, MEASURE, TURN
 from .schema import ROUTE, UNITS, WORK_CRS, Field, Geometry, Row, Table, Type, Units, Vertices
 
 _STATION = Field("station", Type.LENGTH, "Station")
@@ -45,6 +46,7 @@ STAKES = Table(
         UNITS,
         WORK_CRS,
         *DEGREES,
+        MEASURE,
     ),
 )
 
@@ -64,6 +66,7 @@ LOCATED = Table(
         _AZIMUTH,
         UNITS,
         _STA_TEXT,
+        MEASURE,
     ),
 )
 
@@ -120,6 +123,7 @@ def stake_rows(
     units: Units,
     frame: Frame,
     crossfall: CrossFall | None = None,
+    measures: Measures | None = None,
 ) -> Iterator[Row]:
     z_unit, equations = frame.unit if frame.native else 1.0, alignment.equations if alignment else ()
     stations = stakes.internal
@@ -136,10 +140,12 @@ def stake_rows(
     places = points[:, None] + across * 1j * np.exp(1j * np.nan_to_num(headings))[:, None]
     levels = heights[:, None] + (crossfall.rise(stations[:, None], across) if crossfall else np.zeros(len(across)))
     degrees = in_wgs84(frame if alignment else None, places)
+    measured = (measures or Measures()).at(stations).tolist()
     columns = (stations, stakes.posted, headings, heights, grades)
     for n, (inner, station, heading, height, grade) in enumerate(zip(*(column.tolist() for column in columns))):
         values = {"route": route, "station": station, "label": stakes.labels[n], "azimuth": azimuth(heading)}
         values |= {"z": height, "grade": grade, "sta_text": stake_text(inner, equations, units.metres)}
+        values["measure"] = measured[n]
         if not alignment:
             yield Row(values)
             continue
@@ -149,25 +155,26 @@ def stake_rows(
 
 
 def located_values(
-    routes: Sequence[tuple[str, Alignment, int]], found: Locations, units: Units = Units.METRES
+    routes: Sequence[tuple[str, Alignment, int, Measures]], found: Locations, units: Units = Units.METRES
 ) -> list[dict[str, Any]]:
-    """For each point. A route is its name, its alignment and the number of its first element."""
+    """For each point. A route is its name, its alignment, the number of its first element and its measures."""
     rows: list[dict[str, Any]] = [{} for _ in found.station]
     order = np.argsort(found.alignment, kind="stable")
     owners, firsts = np.unique(found.alignment[order], return_index=True)
     for owner, mine in zip(owners, np.split(order, firsts[1:])):
         if owner < 0:
             continue
-        name, alignment, first = routes[owner]
+        name, alignment, first, measures = routes[owner]
         stations = found.station[mine]
         columns = [mine, found.element[mine], posted(stations, alignment.equations), found.offset[mine]]
         columns += [found.beyond[mine], found.heading[mine], _curvatures(alignment, found.element[mine], stations)]
-        columns.append(stations)
-        for point, index, station, offset, beyond, heading, k, inner in zip(*(column.tolist() for column in columns)):
+        columns += [stations, measures.at(stations)]
+        for point, index, station, offset, beyond, heading, k, inner, m in zip(*(each.tolist() for each in columns)):
             rows[point] = {
                 "route": name,
                 "station": station,
                 "sta_text": stake_text(inner, alignment.equations, units.metres),
+                "measure": m,
                 "offset": offset,
                 "beyond": beyond or None,
                 "seq": first + index,

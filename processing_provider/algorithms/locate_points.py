@@ -53,7 +53,8 @@ class LocatePoints(Algorithm):
         network = [(plan.alignment, frame_of(crs, plan.frame.work_crs)) for plan in plans]
         found = locate_on_network(network, coordinates, math.inf if within is None else within, job.checkpoint)
         _report(job, coordinates, np.abs(found.offset))
-        values = located_values([(plan.name, plan.alignment, plan.rows[0]["seq"]) for plan in plans], found, job.units)
+        routes = [(plan.name, plan.alignment, plan.rows[0]["seq"], plan.measures) for plan in plans]
+        values = located_values(routes, found, job.units)
         sink = job.output("OUTPUT", source.sourceCrs(), source.fields(), wkb_type=source.wkbType())
         for first in range(0, len(features), _ROWS_AT_ONCE):
             job.progress(len(features) + first, 2 * len(features))

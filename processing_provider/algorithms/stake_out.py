@@ -96,7 +96,9 @@ def _stake(job: Job, sink: TableSink, route: _Route, offsets: list[float]) -> No
         job.warn(f"Route '{name}': a side offset reaches past the centre of element {crossed}, so its stakes cross.")
     if profile and crossfall and any(np.isnan(crossfall.rise(stations.internal, offset)).any() for offset in offsets):
         job.warn(f"Route '{name}': the cross-fall does not reach every stake, and those beyond it have no height.")
-    rows = stake_rows(name, stations, alignment, profile, offsets, job.units, frame, crossfall)
+    rows = stake_rows(
+        name, stations, alignment, profile, offsets, job.units, frame, crossfall, plan.measures if plan else None
+    )
     while batch := list(islice(rows, _ROWS_AT_ONCE)):
         job.checkpoint()
         sink.write(batch, frame)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Callable, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from qgis.core import QgsFeature, QgsProcessing, QgsProcessingParameterFeatureSo
 
 from ...core.errors import AlignfitError, Checkpoint, carry_on
 from ...core.geometry.alignment import Alignment
+from ...core.geometry.measures import Measures
 from ...core.observations.crs.projection import Frame, frame_of
 from ...core.tables.plan import ELEMENTS
 from ...core.tables.schema import Units
@@ -31,6 +32,7 @@ class StoredAlignment:
     units: Units  # that the layer was written in
     rows: tuple[dict[str, Any], ...]  # each element's values, lengths in metres, None for NULL
     feature_ids: tuple[int, ...]
+    measures: Measures = field(default_factory=Measures)
 
 
 class _Stored(NamedTuple):
@@ -93,7 +95,13 @@ def _route(name: str, stored: Sequence[_Stored], crs: str, warn: Callable[[str],
             f"Element {rows[misses.argmax()]['seq']} of route '{name}' is drawn {misses.max():.2f} m from where its "
             "attributes put it: the line was moved, or the layer's CRS was changed. The attributes are used."
         )
-    return StoredAlignment(name, alignment, frame, Units(rows[0]["units"] or "m"), rows, feature_ids)
+    try:
+        measures = Measures.stored(alignment, rows)
+    except AlignfitError as error:
+        warn(f"Route '{name}' is used without its measures. {error}")
+        measures = Measures()
+        rows = tuple(row | dict.fromkeys(("m_start", "m_end", "m_breaks")) for row in rows)
+    return StoredAlignment(name, alignment, frame, Units(rows[0]["units"] or "m"), rows, feature_ids, measures)
 
 
 def _ends(feature: QgsFeature) -> tuple[complex, complex]:

@@ -142,3 +142,10 @@ def test_the_model_fits_curves_that_were_cut(run, options):
     assert [(row["route"], row["status"]) for row in results.rows("fit:ROUTES")] == [("N1" if options else "1", "ok")]
     radii = sorted(row["radius"] for row in results.rows("fit:OUTPUT") if row["type"] == "curve")
     assert radii == pytest.approx(sorted(1 / abs(e.k0) for e in ROAD.elements if e.k0 == e.k1 != 0), rel=0.03)
+
+
+def test_measures_are_kept_on_both_sides_of_a_restart(run):
+    ways = ["500000 0 5, 500100 0 5.1", "500200 0 5.2, 500100 0 5.1", "500200 0 0, 500300 0 0.1"]
+    (route,) = run("buildroutes", INPUT=make_layer("LineStringM", [f"LineStringM({way})" for way in ways])).rows()
+    found = [(vertex.x() - 500000, vertex.m()) for vertex in route["geometry"].vertices()]
+    assert found == [(0, 5), (100, 5.1), (200, 5.2), (200, 0), (300, 0.1)]

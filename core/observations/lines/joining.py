@@ -20,6 +20,7 @@ from ...errors import AlignfitError, Checkpoint, carry_on
 from ..tracks.skeleton import turns
 
 SNAP = 0.5  # m; covers sloppy digitising, and is far less than the space between two tracks or lanes
+_SAME_MEASURE = 1e-6  # under 2 mm, even in miles
 _MOST_NEIGHBOURS = 50  # ends within the tolerance of an average end
 _SIGHT = 4.0  # m; a shorter chord says little of a way's direction
 _THROUGH_JUNCTION = math.radians(45)  # the sharpest joint where there is a choice
@@ -97,12 +98,20 @@ def join_ways(ways: Sequence[Way], tolerance: float = SNAP, checkpoint: Checkpoi
 
 
 def joined_vertices(chain: Chain, vertices: Sequence[np.ndarray]) -> np.ndarray:
-    """A chain's vertices, from each way's rows of x, y and any more values. Ends that were apart meet halfway."""
+    """A chain's vertices, from each way's rows of x, y, z and m. Ends that were apart meet halfway.
+
+    Where the measure jumps from one way to the next, the joint is there twice, with each way's.
+    """
     pieces = [vertices[way][::-1].copy() if backwards else vertices[way].copy() for way, backwards in chain.ways]
     for before, after in zip(pieces, pieces[1:] + pieces[: chain.closed]):
         before[-1, :2] = after[0, :2] = (before[-1, :2] + after[0, :2]) / 2
         before[-1] = np.where(np.isnan(before[-1]), after[0], before[-1])
-    return np.concatenate([pieces[0], *(piece[1:] for piece in pieces[1:])])
+    kept = pieces[:1]
+    for before, after in zip(pieces, pieces[1:]):
+        jumps = np.abs(after[0, 3:] - before[-1, 3:]) > _SAME_MEASURE
+        after[0, :3] = before[-1, :3]
+        kept.append(after if jumps.any() else after[1:])
+    return np.concatenate(kept)
 
 
 def _touching(ways: Sequence[Way], lengths: list[float], tolerance: float) -> dict[int, dict[int, float]]:
