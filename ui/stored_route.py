@@ -17,6 +17,7 @@ from ..core.fitting.profile import HeightFit
 from ..core.fitting.results import PlanFit
 from ..core.geometry.alignment import Alignment
 from ..core.geometry.crossfall import CrossFall
+from ..core.geometry.measures import Measures
 from ..core.geometry.nearest import locate
 from ..core.network.corrected import order_along, with_points_in
 from ..core.network.plans import OUTLIER
@@ -42,7 +43,8 @@ class StoredRoute:
     units: Units
     rows: Mapping[str, Rows]  # by output; the elements and the points are in the route's order
     warnings: tuple[str, ...]
-    crossfall: CrossFall | None = None
+    crossfall: CrossFall | None
+    measures: Measures
 
     @property
     def layer(self) -> QgsVectorLayer:
@@ -106,7 +108,8 @@ def read_route(layer: QgsVectorLayer, name: str, offsets: Rows | None = None) ->
             crossfall = crossfall_from_rows(pieces, stored.alignment.equations) if pieces else None
         except AlignfitError as error:
             warnings.append(str(error))
-    return StoredRoute(with_points_in(route, order), stored.alignment, stored.units, rows, tuple(warnings), crossfall)
+    route = with_points_in(route, order)
+    return StoredRoute(route, stored.alignment, stored.units, rows, tuple(warnings), crossfall, stored.measures)
 
 
 def _places(rows: Rows) -> np.ndarray:

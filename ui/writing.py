@@ -11,9 +11,9 @@ from qgis.core import QgsFeature, QgsGeometry, QgsVectorLayer, QgsWkbTypes
 
 from ..core.diagrams import Window
 from ..core.errors import AlignfitError
-from ..core.geometry.stationing import posted
 from ..core.network.roads import Route
 from ..core.tables.fit import OFFSETS, TABLES, RouteRows
+from ..core.tables.plan import PlanRows
 from ..core.tables.rendering import Record, Renderer
 from ..core.tables.schema import Row, Table, Vertices
 from ..processing_provider import compat
@@ -23,6 +23,7 @@ from .stored_route import StoredRoute
 
 _UNCHANGED = 1e-9  # metres
 _HEIGHT_FIELDS = ("z_status", "z_accuracy", "z_rms")
+_MEASURE_FIELDS = ("m_start", "m_end", "m_breaks", "measure")
 _OF_THE_PROFILE = ("PROFILE", "PVIS")
 
 
@@ -37,7 +38,7 @@ def write_route(stored: StoredRoute, route: Route, stretch: Window, focus: range
     """
     source = RouteRows(route, z_unit=_z_unit(stored))
     skipped = () if route.vertical else _HEIGHT_FIELDS
-    points = _write_points(stored, route)
+    points, measured = _write_points(stored, route), _measures(stored, route)
     for output in (name for name in outputs_to_write(stored) if name != "OFFSETS"):
         old, table, kind = stored.rows[output], TABLES[output], stored.rows[output].layer.wkbType()
         arcs, z, m = QgsWkbTypes.isCurvedType(kind), QgsWkbTypes.hasZ(kind), QgsWkbTypes.hasM(kind)
@@ -46,8 +47,8 @@ def write_route(stored: StoredRoute, route: Route, stretch: Window, focus: range
         rows = list(shaped)
         if output == "ROUTES" and z and old.features and not route.vertical:
             rows = [row._replace(shape=_draped(row.shape, old.features[0].geometry())) for row in rows]
-        if "m_start" in table.names:
-            rows = _with_measures(rows, stored, route)
+        if output in measured:
+            rows = [row._replace(values={**row.values, **more}) for row, more in zip(rows, measured[output])]
         records = renderer.render(rows, frame)
         cut = route.plan.alignment.knots[focus.start] if route.plan and focus else stretch[0]
         filled = {
@@ -84,13 +85,10 @@ def _write_points(stored: StoredRoute, route: Route) -> Rows:
     return old._replace(values=written)
 
 
-def _with_measures(rows: list[Row], stored: StoredRoute, route: Route) -> list[Row]:
-    """The input's M stays on the ground. It is known at the former elements' ends, and taken as even between them."""
-    former = stored.rows["OUTPUT"]
-    measures = np.column_stack([former.column("m_start"), former.column("m_end")]).ravel()
-    known, plan = np.isfinite(measures), route.plan
-    if not known.any() or plan is None:
-        return rows
+def _measures(stored: StoredRoute, route: Route) -> dict[str, list[dict[str, Any]]]:
+    """By output, each row's values of the input's M, which stays where it was on the ground."""
+    if not stored.measures or (plan := route.plan) is None:
+        return {}
     old, new = stored.alignment, plan.alignment
     # Each joint takes the place on the former line that is abreast of it.
     steady = np.flatnonzero((route.points.reasons == "") & (stored.route.points.reasons == ""))
@@ -98,16 +96,12 @@ def _with_measures(rows: list[Row], stored: StoredRoute, route: Route) -> list[R
     stations = route.points.stations[steady]
     along = new.knots + np.interp(new.knots, stations, stored.route.points.stations[steady] - stations)
     along += ((new.point(new.knots) - old.point(along)) * np.exp(-1j * old.heading(along))).real
-    at_joints = np.interp(along, np.repeat(old.knots, 2)[1:-1][known], measures[known])
-
-    def measure(station: float, back: bool) -> float:
-        return float(np.interp(station, posted(new.knots, new.equations, back), at_joints))
-
-    return [
-        row._replace(values={**row.values, "m_start": measure(start, False), "m_end": measure(end, True)})
-        for row in rows
-        for start, end in [_span(row.values)]
-    ]
+    source = PlanRows(route.name, new, measures=stored.measures.moved(along, new.knots))
+    tables = {"OUTPUT": source.elements(), "CURVES": source.curves(), "KEYPOINTS": source.key_points()}
+    return {
+        output: [{name: row.values.get(name) for name in _MEASURE_FIELDS} for row in rows]
+        for output, rows in tables.items()
+    }
 
 
 def _z_unit(stored: StoredRoute) -> float:

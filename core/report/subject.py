@@ -16,11 +16,11 @@ from ..geometry.alignment import Alignment
 from ..geometry.bends import Bend, bends
 from ..geometry.crossfall import CrossFall
 from ..geometry.element import Kind
+from ..geometry.measures import Measures
 from ..geometry.profile import Profile
 from ..geometry.stationing import StationEquation
 from ..observations.crs.projection import Frame
 from ..screening.consistency import BendSpeed, bend_speeds
-from ..screening.measures import Measures
 from ..screening.operating_speed import SpeedModel
 from ..tables.display import LOOSE_RADIUS
 from .figures import Figures, counted

@@ -18,7 +18,7 @@ _DECIMALS = {
     r"azimuth|az_\w+|\w+_az|deflection|degree": 4,
     r"radius_sd|k_sd": 2,
     r"z|z_\w+|\w+_z|\w*offset|rms|accuracy|drift|sd|drift_sd|shift|spread": 3,
-    r"sigma0|v_\w+|sd_\w+|m_\w+|objective|grade\w*": 3,
+    r"sigma0|v_\w+|sd_\w+|m_\w+|measure|objective|grade\w*": 3,
     r"speed\w*|v85\w*|drop_\w+|appr_\w+|super|cant\w*|def_rate|gauge|ccr|passes|hdop|sight\w*|required": 1,
 }
 

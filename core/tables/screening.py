@@ -12,11 +12,11 @@ from ..errors import Checkpoint, carry_on
 from ..geometry.alignment import Alignment
 from ..geometry.crossfall import CrossFall
 from ..geometry.densify import TOLERANCE, vertex_stations
+from ..geometry.measures import Measures
 from ..geometry.profile import Profile
 from ..geometry.stationing import posted
 from ..screening import classes
 from ..screening.banking import CantRates, equilibrium_cant
-from ..screening.measures import Measures
 from ..screening.posted_speed import SPEED_UNITS
 from ..screening.sight import REACH, Driver, Sight, View
 from ..screening.speeds import CurveSpeed, Vehicle, curve_speeds

@@ -13,7 +13,6 @@ from ...core.errors import AlignfitError
 from ...core.geometry.crossfall import CrossFall
 from ...core.screening import sight
 from ...core.screening.consistency import Rating, bend_speeds
-from ...core.screening.measures import Measures
 from ...core.screening.operating_speed import SpeedModel
 from ...core.screening.posted_speed import SPEED_UNITS
 from ...core.screening.speeds import Flag, Vehicle
@@ -154,7 +153,7 @@ def _routes(job: Job, plans: Sequence[StoredAlignment], criteria: Criteria) -> l
                 plan.rows[0]["seq"],
                 job.checkpoint,
                 crossfall,
-                Measures.stored(plan.alignment, plan.rows),
+                plan.measures,
             )
         )
     return routes

@@ -11,11 +11,11 @@ from roads import MOUNTAINS, chained_profile, random_road
 
 from alignfit.core.geometry.alignment import Alignment
 from alignfit.core.geometry.bends import bends
+from alignfit.core.geometry.measures import Measures
 from alignfit.core.report.document import Options, report
 from alignfit.core.report.subject import Subject
 from alignfit.core.screening.consistency import Rating, bend_speeds, rating_of, worst_first
 from alignfit.core.screening.crashes import crashes_by_bend, modification_factor
-from alignfit.core.screening.measures import Measures
 from alignfit.core.screening.operating_speed import KMH, BendShape, SpeedModel, setra, speed_on_straight
 from alignfit.core.screening.posted_speed import posted_speed
 from alignfit.core.screening.speeds import Vehicle
@@ -176,15 +176,6 @@ def test_a_crash_counts_once_for_the_nearest_bend():
 )
 def test_posted_speeds_as_they_are_written(value, speed):
     assert posted_speed(value, "km/h") == pytest.approx(speed, nan_ok=True)
-
-
-def test_measures_run_either_way_and_are_not_guessed_across_a_restart():
-    road = plan(100, (100, 200), 100, (100, 200), 100)
-    ends = [(12.0, 11.9), (11.9, 11.8), (11.8, 40.0), (40.0, 39.9), (None, None)]
-    measures = Measures.stored(road, [{"m_start": start, "m_end": end} for start, end in ends])
-    found = [measures.at(station) for station in (0, 150, 200, 250, 300, 400)] + [measures.at(400, back=True)]
-    assert found == pytest.approx([12, 11.85, 11.8, math.nan, 40, math.nan, 39.9], nan_ok=True)
-    assert not Measures.stored(road, [{}] * 5)
 
 
 def test_measures_reach_every_row_and_the_report():

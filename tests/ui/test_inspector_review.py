@@ -13,6 +13,7 @@ from alignfit import api
 from alignfit.core import example
 from alignfit.core.diagrams import diagrams
 from alignfit.core.geometry.alignment import Alignment
+from alignfit.core.geometry.nearest import locate
 from alignfit.core.network.reprofiled import with_profile_refitted
 from alignfit.processing_provider import fit_layers
 from alignfit.processing_provider.profile_layers import read_profiles
@@ -110,6 +111,32 @@ def test_a_dem_is_read_again_in_its_unit_or_said_to_be_missing(desktop, tmp_path
     layers["OUTPUT"].setCustomProperty(fit_layers.DEM_PROPERTY, f"1 {tmp_path / 'gone.tif'}")
     desktop.fix_radius(390, "300")
     assert "not refitted: its DEM cannot be found" in desktop.status
+
+
+def test_measures_are_shown_and_stay_on_the_ground(desktop, layers):
+    def headings():
+        model = desktop.table.model()
+        return [model.headerData(n, Qt.Orientation.Horizontal) for n in range(model.columnCount())]
+
+    assert "M from" not in headings()
+    elements, before = layers["OUTPUT"], desktop.view.stored.alignment
+    first, last = map(elements.fields().lookupField, ("m_start", "m_end"))
+    ends = {f.id(): {first: 12 - f["sta_start"] / 1000, last: 12 - f["sta_end"] / 1000} for f in elements.getFeatures()}
+    assert elements.dataProvider().changeAttributeValues(ends)
+    desktop.panel.refresh()
+    assert headings()[-2:] == ["M from", "M to"] and desktop.table.model().index(0, 6).data() == "12.000"
+    desktop.fix_radius(390, "306")
+    after = desktop.view.stored.alignment
+    assert np.abs(after.knots - before.knots).max() > 1
+    for output, station, measure in (
+        ("OUTPUT", "sta_start", "m_start"),
+        ("OUTPUT", "sta_end", "m_end"),
+        ("CURVES", "sta_end", "m_end"),
+        ("KEYPOINTS", "station", "measure"),
+    ):
+        found = [row for row in rows(layers[output]) if row.get("label") != "PI"]
+        abreast = locate(before, after.point([row[station] for row in found])).station
+        assert [row[measure] for row in found] == pytest.approx(12 - abreast / 1000, abs=2e-5)
 
 
 def test_save_fit_keeps_corrections_styles_and_the_layers_places(desktop, layers, tmp_path, monkeypatch):
