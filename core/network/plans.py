@@ -15,6 +15,7 @@ from ..observations import limits
 from ..observations.crs.diagnosis import check_coordinates
 from ..observations.crs.projection import Frame, is_true_to_scale
 from ..observations.lines.vertices import split_at_corners
+from ..observations.tracks.breaks import Chords
 from ..observations.tracks.cleaning import clean_track
 from ..observations.tracks.provenance import is_raw_track
 from .roads import Origin, Part, Points, Road, Route, Settings, Status
@@ -90,7 +91,8 @@ def _stretches(road: Road, part: Part, before: int, settings: Settings) -> list[
     measured = road.origin is not Origin.LINE or is_raw_track(plane)
     if measured:
         unordered = road.origin is Origin.UNORDERED_POINTS
-        track = clean_track(plane, part.times, may_reorder=unordered, reckoned=part.reckoned)
+        chords = Chords.IN_LINE if road.origin is Origin.LINE else None
+        track = clean_track(plane, part.times, may_reorder=unordered, reckoned=part.reckoned, chords=chords)
         runs, owners, reasons, notes = track.stretches, track.owners, track.reasons, track.notes
         logged = track.logged
     else:

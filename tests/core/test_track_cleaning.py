@@ -6,6 +6,7 @@ from roads import MOUNTAINS, ORIGIN, digitised, driven, mapped, random_road, sur
 from alignfit.core.errors import AlignfitError
 from alignfit.core.geometry.alignment import Alignment
 from alignfit.core.geometry.nearest import locate
+from alignfit.core.observations.tracks.breaks import Chords
 from alignfit.core.observations.tracks.cleaning import clean_track
 from alignfit.core.observations.tracks.ordering import order_by_key
 from alignfit.core.observations.tracks.provenance import is_raw_track
@@ -227,3 +228,21 @@ def test_a_key_orders_points_unless_it_is_a_clock_that_was_reset():
     assert np.array_equal(order, every) and overruled
     order, overruled = order_by_key((every // 10.0)[::-1], FIXES[::-1])
     assert np.array_equal(order, every[::-1]) and not overruled
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_agencys_stroked_arcs_and_long_tangents_are_no_raw_track(seed):
+    road, rng = random_road(20_000, seed), np.random.default_rng(seed)
+    counts = [rng.integers(4, 9) if element.k0 or element.k1 else 1 for element in road.elements]
+    stations = np.concatenate([np.linspace(*ends, n, False) for *ends, n in zip(road.knots, road.knots[1:], counts)])
+    assert not is_raw_track(road.point(stations) + scatter(rng, len(stations), 0.3))
+
+
+def test_a_log_that_loses_one_fix_in_ten_is_a_raw_track():
+    assert is_raw_track(FIXES[np.random.default_rng(0).random(len(FIXES)) > 0.1])
+
+
+@pytest.mark.parametrize(("hidden", "stretches"), [((600, 0, 0), 1), (arc(500, 69), 2)])
+def test_only_a_kink_makes_a_lines_long_chord_an_outage(hidden, stretches):
+    points = laid((600, 0, 0), hidden, (600, 0, 0), spacing=12, error=0.2)
+    assert len(clean_track(np.r_[points[:50], points[-50:]], chords=Chords.IN_LINE).stretches) == stretches

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from enum import Enum, auto
+
 import numpy as np
 
 from .skeleton import SHARP, Skeleton, runs, usual_steps
@@ -9,6 +11,7 @@ from .skeleton import SHARP, Skeleton, runs, usual_steps
 _LONG_STEP = 3.5  # times the steps around it; two lost fixes in a row are not a gap
 _LONGEST_BRIDGE = 100.0  # m; a longer hole could hide a whole curve
 _LARGEST_BULGE = 4.0  # m between a hole's chord and the road that its two ends imply
+_LEAST_KINK = 3e-4  # radians
 _LEAST_SIDESTEP = 3.0  # m
 _SIDESTEP_IN_NOISES = 8.0
 _SIDESTEP_ANGLE = np.radians(20)  # far sharper than a change of lane
@@ -24,7 +27,15 @@ _STREET = (20.0, 40.0, 60.0)  # m from a corner, where both streets must be stra
 _STREET_BOW = 1.0  # m
 
 
-def holes(skeleton: Skeleton, timed: bool) -> np.ndarray:
+class Chords(Enum):
+    """What a long step may be, other than an outage."""
+
+    NEVER = auto()  # a clock or the user says that it is a log
+    BETWEEN_CURVES = auto()  # a tangent that was shot at its ends only
+    IN_LINE = auto()  # any straight: only a kink at one of its ends shows an outage
+
+
+def holes(skeleton: Skeleton, chords: Chords) -> np.ndarray:
     """A mask of the steps that no road should be drawn along."""
     steps, noise = skeleton.steps, skeleton.scale.noise
     turned = np.pad(skeleton.turns, 1)
@@ -34,11 +45,13 @@ def holes(skeleton: Skeleton, timed: bool) -> np.ndarray:
     carried = (earlier + later) / 2 * (steps + usual) / (2 * usual)
     bulge = steps * np.minimum(np.abs(entry) + np.abs(leave), np.abs(entry - carried) + np.abs(leave - carried)) / 8
     gap = (steps > _LONG_STEP * usual) & ((steps > _LONGEST_BRIDGE) | (bulge > _LARGEST_BULGE))
-    if not timed:
+    if chords is not Chords.NEVER:
         # Surveyors shoot curves closely and tangents at their ends only. Such a step leaves each curve in line.
-        blur = 4 * noise / usual
+        blur = 4 * noise / usual + _LEAST_KINK
         in_line = (np.abs(entry) <= np.abs(earlier) + blur) & (np.abs(leave) <= np.abs(later) + blur)
-        gap &= ~(in_line & (np.maximum(np.abs(earlier), np.abs(later)) > 3 * blur + 1e-3))
+        if chords is Chords.BETWEEN_CURVES:
+            in_line &= np.maximum(np.abs(earlier), np.abs(later)) > 3 * blur
+        gap &= ~in_line
 
     bend = (earlier + later) / 2
     swerve = np.minimum(np.abs(entry - bend), np.abs(leave - bend))

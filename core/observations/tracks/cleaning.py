@@ -56,11 +56,12 @@ def clean_track(
     *,
     may_reorder: bool = False,
     reckoned: np.ndarray | None = None,
+    chords: breaks.Chords | None = None,
 ) -> CleanTrack:
     """Clean complex positions in metres, in the order recorded, with optional times in seconds.
 
     `may_reorder` says that the order is only that of a file. `reckoned` marks positions that the receiver made up
-    while it had no fix.
+    while it had no fix. `chords` says which long steps are road; by default the times decide.
     """
     limits.check_count(len(points))
     points = np.asarray(points, complex)
@@ -76,7 +77,8 @@ def clean_track(
     else:
         may_reorder = False
 
-    cleaner = _Cleaner(points[order], None if times is None else np.asarray(times, float)[order])
+    chords = chords or (breaks.Chords.BETWEEN_CURVES if times is None else breaks.Chords.NEVER)
+    cleaner = _Cleaner(points[order], None if times is None else np.asarray(times, float)[order], chords)
     stretches = [order[stretch] for stretch in cleaner.stretches()]
     reasons[order] = cleaner.reasons
     # Among enough scattered points, a few will line up by chance.
@@ -101,8 +103,8 @@ def clean_track(
 
 
 class _Cleaner:
-    def __init__(self, points: np.ndarray, times: np.ndarray | None) -> None:
-        self.points, self.times = points, times
+    def __init__(self, points: np.ndarray, times: np.ndarray | None, chords: breaks.Chords) -> None:
+        self.points, self.times, self.chords = points, times, chords
         self.reasons = np.full(len(points), "", dtype=object)
         self.kept = np.arange(len(points))
         self.breaks: Counter[str] = Counter()
@@ -186,7 +188,7 @@ class _Cleaner:
         for last_round in [False] * _ROUNDS + [True]:
             if len(skeleton) < 2:
                 return [skeleton]
-            cuts = np.flatnonzero(breaks.holes(skeleton, self.times is not None)) + 1
+            cuts = np.flatnonzero(breaks.holes(skeleton, self.chords)) + 1
             if not len(cuts):
                 return [skeleton]
             pieces = np.split(skeleton.kept, skeleton.firsts[cuts])

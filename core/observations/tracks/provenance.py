@@ -15,6 +15,9 @@ _SPEED_LAG, _SPEED_CHANGE = 10, 0.03  # a vehicle's step changes by more in ten 
 _ABRUPT_STEP = 0.4  # change from one step to the next, as a logarithm
 _CREEP = 1.0  # m; shorter steps change abruptly at every stop
 _LOST_FIXES = 0.04  # share of abrupt changes that even a steady log may have
+_MOST_LOST = 3  # fixes in a row that a receiver loses as a matter of course
+_LOST_FIX_SLACK = 0.1  # share by which the step over them may differ from a whole number of steps
+_STEP_IN_NOISES = 8.0  # over three standard deviations of the change from one step to the next
 _RECEIVER_NOISE = 0.1  # m; more than a survey's
 _RUNNING = 2.0  # m/s; faster than anyone surveys on foot
 _PHONE_NOISE = 1.0  # m; more than a hand's
@@ -53,7 +56,19 @@ def is_raw_track(points: np.ndarray) -> bool:
         return True  # nor a zigzag
     # A receiver logs by the clock, so each step is much like the last, though speed changes in the long run.
     steady, speed_changes = _rhythm(steps)
-    return steady and bool(noise > _RECEIVER_NOISE or speed_changes or np.count_nonzero(reversals) > 1)
+    clocked = steady and not _changes_at_a_stroke(steps, noise)
+    return clocked and bool(noise > _RECEIVER_NOISE or speed_changes or np.count_nonzero(reversals) > 1)
+
+
+def _changes_at_a_stroke(steps: np.ndarray, noise: float) -> bool:
+    """Whether steps often change by more than noise or lost fixes explain, as from one drawn element to the next.
+
+    Most steps of a line of stroked arcs are as even as a clock's, and its changes of curvature pass for noise.
+    """
+    shorter, longer = np.minimum(steps[1:], steps[:-1]), np.maximum(steps[1:], steps[:-1])
+    fixes = np.clip(np.round(longer / shorter), 1, _MOST_LOST + 1)
+    unexplained = np.abs(longer / fixes - shorter) > np.where(fixes > 1, _LOST_FIX_SLACK, _ABRUPT_STEP) * shorter
+    return bool(np.mean(unexplained & (longer - shorter > max(_STEP_IN_NOISES * noise, _CREEP))) > _LOST_FIXES)
 
 
 def _has_split_chords(steps: np.ndarray, offsets: np.ndarray) -> bool:
