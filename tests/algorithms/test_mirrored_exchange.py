@@ -1,6 +1,7 @@
 """Exchange files on Krovak's grid, whose x runs south and y west."""
 
 import re
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -19,3 +20,30 @@ def test_a_curve_keeps_its_centre_and_hand(run, tmp_path, work_crs, file_crs):
     (arc,) = run("importlandxml", INPUT=path).rows()
     assert (arc["turn"], arc["radius"]) == ("left", pytest.approx(300, abs=1e-3))
     assert complex(arc["east"], arc["north"]) == pytest.approx(GROUND[0], abs=2e-3)
+
+
+@pytest.fixture
+def fit(run):
+    return run("fitalignment", INPUT=line_layer([-GROUND.imag - 1j * GROUND.real], "EPSG:5513"))["OUTPUT"]
+
+
+def test_ifc_holds_the_grids_own_x_and_y(run, fit, tmp_path):
+    path = tmp_path / "krovak.ifc"
+    assert not run("exportifc", ALIGNMENT=fit, CRS="EPSG:5513", OUTPUT=path).log.warnings
+    text = path.read_text("utf-8")
+    point, heading, radius = re.search(r"HORIZONTALSEGMENT\(\$,\$,(#\d+),([^,]+),([^,]+),", text).groups()
+    start = complex(*map(float, re.search(rf"{point}=IFCCARTESIANPOINT\(\(([^,]+),([^)]+)", text).groups()))
+    assert start + 1j * float(radius) * np.exp(1j * float(heading)) == pytest.approx(1_050_000 + 740_000j, abs=2e-3)
+    (arc,) = run("importifc", INPUT=path).rows()
+    assert (arc["turn"], complex(arc["east"], arc["north"])) == ("left", pytest.approx(GROUND[0], abs=2e-3))
+
+
+def test_opendrive_keeps_the_hand_of_the_ground(run, fit, tmp_path):
+    path = tmp_path / "krovak.xodr"
+    assert not run("exportopendrive", ALIGNMENT=fit, CRS="EPSG:5513", OUTPUT=path).log.warnings
+    file = ElementTree.parse(path)
+    (geometry,) = file.iter("geometry")
+    x, y, heading = (float(geometry.get(name)) for name in ("x", "y", "hdg"))
+    centre = complex(x, y) + 1j * np.exp(1j * heading) / float(geometry.find("arc").get("curvature"))
+    assert centre == pytest.approx(-740_000 - 1_050_000j, abs=2e-3)
+    assert "+axis" not in file.find("header/geoReference").text

@@ -45,7 +45,7 @@ def test_stored_layers_give_their_design(run, tmp_path, release, suffix):
     files = {"ALIGNMENT": tmp_path / f"plan.{suffix}", "PROFILE": tmp_path / f"profile.{suffix}"}
     results = run("stakeout", INTERVAL=10, **files)
     *on_units, warning = results.log.warnings
-    assert ["US survey feet" in each for each in on_units] == [True] * (suffix == "shp")
+    assert ["US survey feet" in each for each in on_units] == [True, True] * (suffix == "shp")  # plan and profile
     assert "local projection" in warning and "EPSG:32632" in warning
     for name, plan in PLANS.items():
         rows = [row for row in results.rows() if row["route"] == name]
