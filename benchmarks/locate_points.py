@@ -1,4 +1,4 @@
-"""Times `locatepoints` on a generated network, from GeoPackage to GeoPackage, and checks its answers.
+"""Times `locatepoints`, `placepoints` and `crosssections` on a generated network, from GeoPackage to GeoPackage.
 
 Run `python benchmarks/locate_points.py [kilometres] [points]`.
 """
@@ -11,6 +11,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 ROUTE_LENGTH = 10_000.0  # m
 ROUTE_SPACING = 12_000.0  # m, so that in degrees nearly every route has its own working CRS
+LINE_LENGTH = 100.0  # m
 WIDEST_OFFSET = 30.0  # m
 
 
@@ -41,20 +42,34 @@ def network(kilometres, count, crs):
 
 
 def measure(scratch, kilometres, count, crs):
-    from running import run
+    from running import run, table_layer
     from stored import saved
 
     elements, points, planes = network(kilometres, count, crs)
     name = crs.replace(":", "")
     layers = {"ALIGNMENT": saved(elements, scratch / f"{name}.gpkg"), "INPUT": saved(points, scratch / f"{name}p.gpkg")}
-    began = time.process_time()
-    results = run("locatepoints", OUTPUT=scratch / f"{name}out.gpkg", **layers)
-    seconds = time.process_time() - began
-    errors = [abs(row["station"] - row["true_sta"]) for row in results.rows()]
-    print(
-        f"{crs}, {planes} working CRSs: {len(errors):,} points on {kilometres:,.0f} km in {seconds:.1f} s of CPU; "
-        f"worst station error {1000 * max(errors):.3f} mm"
-    )
+    plan = layers["ALIGNMENT"]
+
+    def timed(label, algorithm, **parameters):
+        began = time.process_time()
+        results = run(algorithm, OUTPUT=scratch / f"{name}{label}.gpkg", **parameters)
+        seconds = time.process_time() - began
+        counts = " + ".join(f"{layer.featureCount():,}" for layer in results.values())
+        print(f"{crs}, {planes} working CRSs, {label}: {counts} rows in {seconds:.1f} s of CPU")
+        return results
+
+    results = timed("locate", "locatepoints", **layers)
+    located = results.rows()
+    print(f"  worst station error {1000 * max(abs(row['station'] - row['true_sta']) for row in located):.3f} mm")
+    columns = {key: [row[key] for row in located] for key in ("route", "station", "offset")}
+    table = table_layer(**columns, end=[abs(station - LINE_LENGTH) for station in columns["station"]])
+    table = saved(table, scratch / f"{name}t.gpkg")
+    placed = timed("place", "placepoints", ALIGNMENT=plan, INPUT=table)["OUTPUT"]
+    pairs = zip(placed.getFeatures(), located)
+    worst = max(feature.geometry().distance(row["geometry"]) for feature, row in pairs)
+    print(f"  worst distance from the located point {worst:.1e} in the CRS's unit")
+    timed("lines", "placepoints", ALIGNMENT=plan, INPUT=table, END_FIELD="end", LINES=scratch / f"{name}l.gpkg")
+    timed("sections", "crosssections", ALIGNMENT=plan, INTERVAL=1000 * kilometres / count)
 
 
 def main(kilometres=1000.0, count=100_000):

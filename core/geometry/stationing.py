@@ -21,6 +21,7 @@ KILOMETRE = 1000.0  # m
 _SAME_PLACE = 1e-7  # m; sums of lengths differ by less, and must not fall on the wrong side of an equation
 _SAME_MARK = 0.0005  # m; a station that is typed to the millimetre may be this far past its run
 _POST_NAME = re.compile(r"(?:km)?\s*0*([^+;@]+?)\s*\+?", re.IGNORECASE)
+_STATION_WORD = re.compile(r"^(?:station|sta|chainage|ch|pk|k)[.:]?\s*(?=\d)", re.IGNORECASE)
 _MARKED = re.compile(r"(?P<whole>[^+]+?)\s*\+\s*(?P<rest>-?\d+(?:[.,]\d*)?)")
 
 
@@ -39,6 +40,12 @@ def post_name(text: str) -> str:
     """`41` for `KM041+`; empty if the text names no post."""
     match = _POST_NAME.fullmatch(text.strip())
     return match[1] if match else ""
+
+
+def post_mark(text: str) -> tuple[str, float] | None:
+    """The post's name, in lower case, and the metres from it, of a station typed as 41+1002 or K41+700,5."""
+    match = _MARKED.fullmatch(_STATION_WORD.sub("", text.strip().replace("\N{MINUS SIGN}", "-")))
+    return (post_name(match["whole"]).lower(), float(match["rest"].replace(",", "."))) if match else None
 
 
 class _Pair(NamedTuple):

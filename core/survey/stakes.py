@@ -16,6 +16,7 @@ from ..geometry.profile import Profile
 from ..geometry.stationing import StationEquation, in_force, marked, posted
 
 MOST_STATIONS = 2_000_000  # on one route: 1,000 km at every half metre
+MOST_OFFSETS = 100_000  # on one cross section
 SAME_STAKE = 0.0005  # m; stations that print alike to the millimetre share one stake
 _SEPARATORS = re.compile(r"[;\s]+|,(?=[\s+-])")
 
@@ -26,8 +27,11 @@ class Stakes(NamedTuple):
     labels: list[str | None]  # of the key points there, joined by "/"
 
 
-def stakes(alignment: Alignment | None, profile: Profile | None, interval: float) -> Stakes:
-    """Along the alignment, or without one along the profile. An interval of 0 gives key points alone."""
+def stakes(alignment: Alignment | None, profile: Profile | None, interval: float, key_points: bool = True) -> Stakes:
+    """Along the alignment, or without one along the profile. An interval of 0 gives key points alone.
+
+    Without `key_points`, only those that fall on an even station are kept.
+    """
     equations = alignment.equations if alignment else ()
     keys = _key_points(alignment, profile, equations)
     stations: list[float] = []
@@ -41,15 +45,26 @@ def stakes(alignment: Alignment | None, profile: Profile | None, interval: float
             stations.append(station)
             names.append([label])
     key = np.array(stations)
-    even, even_posted = _even(keys[0][0], keys[-1][0], interval, equations)
+    even, even_posted = _even(keys[0][0] - SAME_STAKE / 2, keys[-1][0] + SAME_STAKE / 2, interval, equations)
     after = np.searchsorted(key, even).clip(max=len(key) - 1)
     free = np.minimum(np.abs(key[after] - even), np.abs(even - key[after - 1])) > SAME_STAKE
     internal = np.concatenate([key, even[free]])
     labels: list[str | None] = ["/".join(dict.fromkeys(group)) for group in names]
     labels += [None] * int(free.sum())
     order = np.argsort(internal, kind="stable")
+    if not key_points:
+        taken = np.where(np.abs(key[after] - even) <= SAME_STAKE, after, after - 1)[~free]
+        order = order[(order >= len(key)) | np.isin(order, taken)]
     shown = np.concatenate([posted(key, equations), even_posted[free]])
     return Stakes(internal[order], shown[order], [labels[index] for index in order])
+
+
+def section_offsets(width: float, spacing: float) -> np.ndarray:
+    """From the left end to the right: both ends, and the multiples of the spacing."""
+    if width / spacing > MOST_OFFSETS:
+        raise AlignfitError(f"The spacing gives over {MOST_OFFSETS:,} points on a section. Choose a longer one.")
+    side = np.r_[spacing * np.arange(1, math.ceil((width / 2 - SAME_STAKE) / spacing)), width / 2]
+    return np.r_[side[::-1], 0.0, -side]
 
 
 def stake_text(station: float, equations: Sequence[StationEquation] = (), unit: float = 1.0) -> str:

@@ -22,11 +22,11 @@ from ..survey.stakes import SAME_STAKE, Stakes, stake_text
 from .plan import DEFLECTION, DEGREES, MEASURE, TURN
 from .schema import ROUTE, UNITS, WORK_CRS, Field, Geometry, Row, Table, Type, Units, Vertices
 
-_STATION = Field("station", Type.LENGTH, "Station")
-_STA_TEXT = Field("sta_text", Type.TEXT, "Station as marked", "6+480.314; in feet 64+80.31; after a post 41+700.000")
-_OFFSET = Field("offset", Type.LENGTH, "Offset", "Positive to the left")
-_PLACE = (Field("east", Type.COORDINATE, "Easting"), Field("north", Type.COORDINATE, "Northing"))
-_AZIMUTH = Field("azimuth", Type.REAL, "Azimuth (°)", "Of the centreline, clockwise from grid north of the working CRS")
+STATION = Field("station", Type.LENGTH, "Station")
+STA_TEXT = Field("sta_text", Type.TEXT, "Station as marked", "6+480.314; in feet 64+80.31; after a post 41+700.000")
+OFFSET = Field("offset", Type.LENGTH, "Offset", "Positive to the left")
+PLACE = (Field("east", Type.COORDINATE, "Easting"), Field("north", Type.COORDINATE, "Northing"))
+AZIMUTH = Field("azimuth", Type.REAL, "Azimuth (°)", "Of the centreline, clockwise from grid north of the working CRS")
 _SD_POINT = Field("sd_point", Type.LENGTH, "Position SD", "Root of the sum of the two coordinates' variances")
 
 STAKES = Table(
@@ -35,12 +35,12 @@ STAKES = Table(
     Geometry.POINT,
     (
         ROUTE,
-        _STATION,
-        _STA_TEXT,
+        STATION,
+        STA_TEXT,
         Field("label", Type.TEXT, "Label", "The key points here, joined by `/`; NULL at a plain even station"),
-        _OFFSET,
-        *_PLACE,
-        _AZIMUTH,
+        OFFSET,
+        *PLACE,
+        AZIMUTH,
         Field("z", Type.LENGTH, "Height", "Of the surface if there is a cross-fall, and otherwise of the profile"),
         Field("grade", Type.REAL, "Grade (%)"),
         UNITS,
@@ -56,16 +56,16 @@ LOCATED = Table(
     Geometry.POINT,
     (
         ROUTE._replace(meaning="The nearest; NULL if the point was not located"),
-        _STATION,
-        _OFFSET._replace(meaning="Distance from the route, positive to the left"),
+        STATION,
+        OFFSET._replace(meaning="Distance from the route, positive to the left"),
         Field("beyond", Type.LENGTH, "Beyond the end", "How far past the route's end; negative before its start"),
         Field("seq", Type.INTEGER, "Element number"),
         Field("type", Type.TEXT, "Element type", "`tangent`, `curve` or `spiral`"),
         TURN,
         Field("radius", Type.LENGTH, "Radius", "At this station, so on a spiral it varies"),
-        _AZIMUTH,
+        AZIMUTH,
         UNITS,
-        _STA_TEXT,
+        STA_TEXT,
         MEASURE,
     ),
 )
@@ -76,7 +76,7 @@ ADJUSTED = Table(
     Geometry.POINT,
     (
         ROUTE,
-        *_PLACE,
+        *PLACE,
         Field("v_east", Type.LENGTH, "Easting correction", "Adjusted less observed"),
         Field("v_north", Type.LENGTH, "Northing correction"),
         Field("sd_east", Type.LENGTH, "Easting SD", "Of the adjusted point"),
@@ -84,7 +84,7 @@ ADJUSTED = Table(
         _SD_POINT,
         Field("sigma0", Type.LENGTH, "σ0", "Standard deviation of one observed coordinate, pooled over the route"),
         Field("within", Type.FLAG, "Within tolerance", "Whether `sd_point` is"),
-        _AZIMUTH._replace(meaning="Of the tangent"),
+        AZIMUTH._replace(meaning="Of the tangent"),
         Field("message", Type.TEXT, "Message", "Why the point was not adjusted"),
         UNITS,
         WORK_CRS,
@@ -100,7 +100,7 @@ INTERSECTIONS = Table(
         Field("seq", Type.INTEGER, "Number", "From 1 along the route"),
         Field("label", Type.TEXT, "Label", "POB, PI or POE"),
         Field("name", Type.TEXT, "Name", "The tangents that meet here"),
-        *_PLACE,
+        *PLACE,
         _SD_POINT,
         DEFLECTION,
         TURN,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -30,12 +30,14 @@ USUAL_NAMES = {
     "SPIRAL_IN_FIELD": "spiral_in",
     "SPIRAL_OUT_FIELD": "spiral_out",
     "STATION_FIELD": "station",
+    "OFFSET_FIELD": "offset",
     "HEIGHT_FIELD": "z",
     "LENGTH_FIELD": "length",
     "LENGTH_IN_FIELD": "length_in",
     "LENGTH_OUT_FIELD": "length_out",
     "FORM_FIELD": "form",
 }
+_STATIONS = ("STATION_FIELD", "END_FIELD")
 
 
 def add_input(algorithm: Algorithm, label: str, kind: Any, help: str) -> None:
@@ -51,11 +53,11 @@ def add_field(algorithm: Algorithm, name: str, label: str, help: str) -> None:
 class TypedRows:
     """INPUT's rows, without the wholly empty ones, and its columns by the parameters that name them."""
 
-    def __init__(self, job: Job, needed: Sequence[str] = ()) -> None:
+    def __init__(self, job: Job, needed: Sequence[str] = (), usual: Mapping[str, str] = USUAL_NAMES) -> None:
         """`needed` are parameters whose fields must exist; their names show which line of a CSV is its header."""
-        self.job = job
-        parameters = job.parameters | {name: job.text(name) or USUAL_NAMES[name] for name in needed}
-        self.source = open_source(job.algorithm, parameters, "INPUT", job.context, job.feedback, USUAL_NAMES)
+        self.job, self._usual = job, usual
+        parameters = job.parameters | {name: job.text(name) or usual[name] for name in needed}
+        self.source = open_source(job.algorithm, parameters, "INPUT", job.context, job.feedback, usual)
         self.source = self.source or job.source()
         self.features = [
             feature
@@ -68,7 +70,7 @@ class TypedRows:
         for name in needed:
             if self.field(name) is None:
                 raise AlignfitError(
-                    f"'{self.source.sourceName()}' has no field called {USUAL_NAMES[name]}. Set {name} to one of: "
+                    f"'{self.source.sourceName()}' has no field called {usual[name]}. Set {name} to one of: "
                     f"{', '.join(self.source.fields().names())}."
                 )
         self._check_units()
@@ -76,7 +78,7 @@ class TypedRows:
     def field(self, parameter: str) -> int | None:
         if chosen := self.job.text(parameter):
             return field_index(self.source.fields(), chosen)
-        return self._called(USUAL_NAMES[parameter])
+        return self._called(self._usual[parameter]) if parameter in self._usual else None
 
     def cells(self, parameter: str) -> list[Any]:
         """All None if there is no such field."""
@@ -86,13 +88,17 @@ class TypedRows:
         """With every kind of space made a plain one, since names that look alike must group together."""
         return [name and " ".join(name.split()) for name in map(name_of, self.cells(parameter))]
 
-    def lengths(self, *parameters: str) -> list[Column]:
+    def lengths(self, *parameters: str, decimal_mark: str = "") -> list[Column]:
         """Columns in metres. They are read together, since a decimal mark that one proves settles the others."""
 
-        def read(mark: str) -> list[Column]:
-            return [read_numbers(self.cells(name), name == "STATION_FIELD", mark) for name in parameters]
+        cells = {name: self.cells(name) for name in parameters}
 
-        columns = read(next((column.decimal_mark for column in read("") if column.decimal_mark), ""))
+        def read(mark: str) -> list[Column]:
+            return [read_numbers(cells[name], name in _STATIONS, mark) for name in parameters]
+
+        columns = read(decimal_mark)
+        if proved := next((column.decimal_mark for column in columns if column.decimal_mark), ""):
+            columns = read(proved)
         for column in columns:
             self._check_unit(column.unit)
             column.values[:] *= self.job.units.metres
