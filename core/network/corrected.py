@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import fields, replace
 
 import numpy as np
@@ -12,11 +13,13 @@ from ..fitting.prepared_trace import STRAYS
 from ..fitting.profile import HeightFit
 from ..fitting.results import PlanFit, Trace
 from ..geometry.restation import restationed
-from ..observations.tracks.provenance import is_raw_track
-from .roads import Points, Route, Status
+from ..observations.tracks.cleaning import left_out
+from ..observations.tracks.provenance import Source, is_raw_track
+from .last_check import DOUBTS, ROWS, doubts_about
+from .roads import EXCLUDED, Points, Route, Status
 
-EXCLUDED = "excluded"  # the reason for a point that the user left out
 CORRECTED = "Corrected by hand."
+_OUTDATED = re.compile("|".join([*map(re.escape, (STRAYS, CORRECTED, *DOUBTS)), r"Left out [\d,]+ of [^)]*\)\."]))
 _MOST_BACKWARD = 0.25  # share of steps against the stationing, in points that are in order but noisy
 
 
@@ -45,24 +48,49 @@ def editable(route: Route) -> EditableFit:
     outliers = (points.reasons != "") | ~np.isfinite(points.stations + points.offsets + plane)
     errors = points.errors or route.plan.errors
     fit = replace(route.plan, stations=points.stations, offsets=points.offsets, outliers=outliers, errors=errors)
-    return EditableFit(fit, Trace(plane, bool(fit.drift) or is_raw_track(plane)), route.held)
+    return EditableFit(fit, Trace(plane, _source(route, plane) is not Source.DRAWN), route.held)
+
+
+def _source(route: Route, plane: np.ndarray) -> Source:
+    """Layers of format 1 do not say."""
+    return route.source or (Source.TRACK if (route.plan and route.plan.drift) or is_raw_track(plane) else Source.DRAWN)
 
 
 def corrected(route: Route, edited: EditableFit) -> Route:
     """The route after corrections to `editable(route)`."""
     fit, points = edited.fit, route.points
     reasons = np.where(fit.outliers, np.where(points.reasons == "", EXCLUDED, points.reasons), "")
-    remarks = (note.replace(STRAYS, "").replace(CORRECTED, "").strip() for note in route.notes)
-    suspect = route.vertical.suspect if route.vertical else route.status is route.profile_status is Status.POOR
+    moved = replace(points, reasons=reasons, stations=fit.stations, offsets=fit.offsets)
+    doubts = _doubts_after(route, fit, moved)
+    remarks = (" ".join(_OUTDATED.sub("", note).split()) for note in route.notes)
+    suspect = route.vertical.suspect if route.vertical else _is_poor_by_profile(route)
+    steady = ~fit.outliers & (points.reasons == "")
+    rising = np.argsort(points.stations[steady])
     return replace(
         route,
-        status=Status.POOR if fit.strays or suspect else Status.OK,
-        notes=(CORRECTED, *[STRAYS] * fit.strays, *filter(None, remarks)),
-        plan=fit,
+        status=Status.POOR if fit.strays or doubts or suspect else Status.OK,
+        notes=tuple(filter(None, (CORRECTED, *doubts, *[STRAYS] * bool(fit.strays), left_out(reasons), *remarks))),
+        plan=replace(fit, strays=True) if doubts else fit,
         held=edited.held,
-        points=replace(points, reasons=reasons, stations=fit.stations, offsets=fit.offsets),
+        points=moved,
         vertical=_carried_over(route.vertical, points, route.plan, fit) if route.vertical and route.plan else None,
+        measures=route.measures.moved(points.stations[steady][rising], fit.stations[steady][rising]),
     )
+
+
+def _is_poor_by_profile(route: Route) -> bool:
+    return route.status is route.profile_status is Status.POOR and route.source is not Source.TRACK
+
+
+def _doubts_after(route: Route, fit: PlanFit, moved: Points) -> tuple[str, ...]:
+    """The last check again. What it was content with before, given an accuracy that is not stored, it still is."""
+    plane = route.frame.to_plane(moved.coordinates)
+    known = plane, _source(route, plane), 0.0, moved.errors.shift if moved.errors else 0.0
+    doubts = doubts_about(fit.alignment, moved, *known)
+    before = doubts_about(route.plan.alignment, route.points, *known) if route.plan else ()
+    # One that these points alone do not show, such as an edge beside another route, stays.
+    lasting = (ROWS,) * (ROWS in route.message and ROWS not in before)
+    return tuple(doubt for doubt in doubts if doubt not in before or doubt in route.message) or lasting
 
 
 def _carried_over(vertical: HeightFit, points: Points, old: PlanFit, fit: PlanFit) -> HeightFit:

@@ -12,6 +12,7 @@ import numpy as np
 from ..editing.corrections import EditableFit
 from ..errors import AlignfitError
 from .corrected import corrected, editable, order_along, with_points_in
+from .reprofiled import with_profile_refitted
 from .roads import Route
 
 Numbers = Union[int, Iterable[int]]
@@ -72,7 +73,7 @@ class Corrections:
     def _after(self: T, correction: Callable[[EditableFit], EditableFit]) -> T:
         order = order_along(self._route.points)
         route = with_points_in(self._route, order)
-        route = with_points_in(corrected(route, correction(editable(route))), np.argsort(order))
+        route = with_points_in(with_profile_refitted(corrected(route, correction(editable(route)))), np.argsort(order))
         fit: Any = self
         return replace(fit, _route=route)
 

@@ -31,6 +31,7 @@ def _heights(route: Route, settings: Settings) -> Heights | None:
 def _with_profile(route: Route, fit: HeightFit | AlignfitError) -> Route:
     if isinstance(fit, AlignfitError):
         return replace(route, notes=(*route.notes, f"No profile: {fit}"), profile_status=Status.SKIPPED)
+    fit = replace(fit, suspect=route.is_spoilt_by(fit))
     return replace(
         route,
         status=Status.POOR if fit.suspect else route.status,

@@ -2,16 +2,26 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from enum import Enum
 
 import numpy as np
 
+from ..errors import AlignfitError
 from ..fitting.noise.model import ErrorModel
 from ..fitting.profile import Ground, HeightFit
 from ..fitting.results import PlanFit
+from ..geometry.measures import Measures
 from ..geometry.transitions import Family
 from ..observations.crs.projection import Frame, Projector
+from ..observations.tracks.provenance import Source
+
+# Reasons for leaving a point out, beside those of cleaning.
+OUTLIER, UNFITTED = "outlier", "unfitted"
+EXCLUDED = "excluded"  # by the user
+_FINEST_SPACING = 0.1  # metres; finer resampling only fills the memory
+_ROUGH_HEIGHTS = 0.3  # metres of error; more than any survey's
 
 
 @dataclass(frozen=True)
@@ -23,6 +33,16 @@ class Settings:
     height_accuracy: float | None = None
     height_unit: float = 1.0  # metres in a unit of the heights
     station_unit: float = 1.0  # metres in the unit that messages give stations in
+    source: Source | None = None  # None to tell it from each input
+    spacing: float | None = None  # of the even resampling
+    angle_points: bool = False  # two tangents may meet with no curve
+    run_on: bool = False  # stations carry on from one route of an input to the next
+
+
+def checked_spacing(spacing: float | None) -> float | None:
+    if spacing is not None and not _FINEST_SPACING <= spacing < math.inf:
+        raise AlignfitError(f"The spacing is {spacing:g} m. Give {_FINEST_SPACING:g} m or more, or leave it out.")
+    return spacing
 
 
 class Origin(Enum):
@@ -39,7 +59,9 @@ class Part:
     heights: np.ndarray | None = None
     times: np.ndarray | None = None
     reckoned: np.ndarray | None = None  # positions that the receiver made up while it had no fix
-    measures: np.ndarray | None = None  # a line's M
+    measures: np.ndarray | None = None  # M
+    accuracies: np.ndarray | None = None  # standard deviations in metres
+    dilutions: np.ndarray | None = None  # HDOP
 
 
 @dataclass(frozen=True)
@@ -52,6 +74,7 @@ class Road:
     start_station: float = 0.0
     warnings: tuple[str, ...] = ()
     fault: str = "The geometry is empty."  # why there are no parts, if there are none
+    reverse: bool = False  # stations run against its direction
 
 
 class Status(str, Enum):
@@ -92,7 +115,18 @@ class Route:
     profile_status: Status | None = None  # None if no profile was sought
     held: frozenset[int] = frozenset()  # elements whose radius or length the user has fixed
     misplaced: bool = False  # skipped because the coordinates cannot be in the layer's CRS
+    source: Source | None = None
+    coverage: float | None = None  # the share of the whole input's length that its routes cover
+    measures: Measures = field(default_factory=Measures)
+    spacing: float | None = None  # of its headings; None for the default
 
     @property
     def message(self) -> str:
         return " ".join(dict.fromkeys((*self.warnings, *self.notes)))
+
+    def is_spoilt_by(self, vertical: HeightFit) -> bool:
+        """Whether a profile's fault is the route's. A receiver's heights are rough however good its plan is."""
+        if self.ground is not None or not vertical.suspect:
+            return vertical.suspect
+        error = np.median(vertical.errors.total) if vertical.errors else vertical.accuracy
+        return not (self.source is Source.TRACK or error > _ROUGH_HEIGHTS)

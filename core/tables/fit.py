@@ -18,6 +18,7 @@ from ..geometry.element import Kind
 from ..network.roads import Route, Status
 from ..observations.crs.projection import Frame
 from .error_model import ERROR_FIELDS, error_columns
+from .headings import HEADINGS, heading_rows
 from .plan import CURVES, ELEMENTS, KEYPOINTS, LENGTH, MAX_OFFSET, RMS, STA_END, STA_START, PlanRows
 from .profile import PROFILE, PVIS, ProfileRows
 from .rendering import Record, Renderer, warp_in
@@ -73,6 +74,8 @@ ROUTES = Table(
         Field("z_rms", Type.LENGTH, "RMS height residual"),
         UNITS,
         WORK_CRS,
+        Field("source", Type.TEXT, "Source", "What the input was taken for: `drawn line`, `survey` or `track`"),
+        Field("coverage", Type.REAL, "Coverage", "The share of the input's length that all its routes cover, 0 to 1"),
     ),
 )
 
@@ -85,6 +88,7 @@ TABLES = {
     "ROUTES": ROUTES,
     "PROFILE": PROFILE,
     "PVIS": PVIS,
+    "HEADINGS": HEADINGS,
 }
 
 
@@ -141,6 +145,8 @@ class RouteRows:
             return [self._unfitted()] if output == "ROUTES" else [], unchanged
         if output == "ROUTES":
             return [self._summary(self._plan, renderer)], self.route.frame
+        if output == "HEADINGS" and (fit := self.route.plan):
+            return heading_rows(self.route.name, fit, self.route.spacing, renderer.units.metres), self.route.frame
         tables = {"OUTPUT": self._plan.elements, "CURVES": self._plan.curves, "KEYPOINTS": self._plan.key_points}
         if output not in tables and self._profile:
             tables = {"PROFILE": self._profile.elements, "PVIS": self._profile.pvis}
@@ -156,8 +162,10 @@ class RouteRows:
 
     @cached_property
     def _plan(self) -> PlanRows | None:
-        fit = self.route.plan
-        return PlanRows(self.route.name, fit.alignment, fit, self.route.held, self.route.frame) if fit else None
+        route, fit = self.route, self.route.plan
+        return (
+            PlanRows(route.name, fit.alignment, fit, route.held, route.frame, measures=route.measures) if fit else None
+        )
 
     def _offsets(self) -> Iterator[Row]:
         points = self.route.points
@@ -174,8 +182,11 @@ class RouteRows:
             columns["z"] = points.heights * self.height_unit
         if fit := self.route.vertical:
             given, flags = points.places >= 0, fit.flags[points.places]
-            columns["z"] = np.where(given, fit.heights[points.places], columns.get("z", np.nan))
-            columns["z_resid"] = np.where(given, fit.residuals[points.places], np.nan)
+            own, fitted_to = columns.get("z", np.nan), fit.heights[points.places]
+            # The shots of a cross-section share one place in the profile, and keep their own heights.
+            shared = (np.bincount(points.places + 1)[points.places + 1] > 1) & (self.route.ground is None)
+            columns["z"] = np.where(given & ~shared, fitted_to, own)
+            columns["z_resid"] = np.where(given, fit.residuals[points.places] + (columns["z"] - fitted_to), np.nan)
             columns["z_flag"] = _null_unless(given & (flags != ""), flags)
         shapes = _null_unless(np.isfinite(points.coordinates), points.coordinates)
         for shape, *values in zip(shapes.tolist(), *(column.tolist() for column in columns.values())):
@@ -187,6 +198,8 @@ class RouteRows:
             "route": route.name,
             "status": route.status,
             "message": route.message or None,
+            "source": route.source,
+            "coverage": route.coverage,
             "z_status": route.profile_status,
             "z_accuracy": route.vertical and route.vertical.accuracy,
             "z_rms": route.vertical and route.vertical.rms,

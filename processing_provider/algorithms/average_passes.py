@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,17 @@ from qgis.core import QgsProcessing, QgsProcessingParameterFeatureSource, QgsPro
 
 from ...core.errors import AlignfitError
 from ...core.network.roads import Origin, Part, Road
-from ...core.observations import limits
+from ...core.network.stretches import stretches_of
 from ...core.observations.crs.diagnosis import check_coordinates
 from ...core.observations.crs.projection import Frame
 from ...core.observations.passes.averaging import SEPARATION, Pass, average_passes
-from ...core.observations.tracks.cleaning import clean_track
-from ...core.observations.tracks.provenance import is_raw_track
+from ...core.observations.tracks.cleaning import left_out
+from ...core.observations.tracks.provenance import Source
 from ...core.tables.preparation import CENTRELINES
 from ...core.tables.schema import Row, Vertices
 from ..base import Algorithm, Group
 from ..job import Job
-from ..reading.line_layers import line_parts
+from ..reading.line_layers import Lines
 from ..reading.point_layers import holds_points, name_of, read_point_groups
 
 _SEPARATIONS = (0.1, 200.0)  # m; wider than any road, and memory grows with it
@@ -96,10 +97,11 @@ def _read(job: Job, source: Any) -> Iterator[Road]:
             yield Road(group.name, (part,), Origin.POINTS if group.ordered else Origin.UNORDERED_POINTS)
         return
     id_field = job.field("ID_FIELD", source)
-    for feature in job.features(source):
+    lines = Lines(job, source)
+    for feature in lines:
         name = (None if id_field is None else name_of(feature.attribute(id_field))) or str(feature.id())
         try:
-            parts = line_parts(feature.geometry())
+            parts = lines.parts(feature)
             if not parts:
                 raise AlignfitError("The geometry is empty.")
             yield Road(name, parts)
@@ -108,19 +110,13 @@ def _read(job: Job, source: Any) -> Iterator[Road]:
 
 
 def _stretches(job: Job, road: Road, part: Part, frame: Frame) -> list[Pass]:
-    plane = frame.to_plane(part.coordinates)
     try:
-        if road.origin is Origin.LINE and not is_raw_track(plane):
-            if not np.isfinite(plane).all() or (plane == plane[0]).all():
-                raise AlignfitError("It has no length, or a coordinate that is not finite.")
-            limits.check_line(plane)
-            return [Pass(road.name, plane, part.heights)]
-        unordered = road.origin is Origin.UNORDERED_POINTS
-        track = clean_track(plane, part.times, may_reorder=unordered, reckoned=part.reckoned)
+        cut = stretches_of(replace(part, coordinates=frame.to_plane(part.coordinates)), road.origin, at_corners=False)
     except AlignfitError as error:
         job.warn(f"{road.name} is left out. {error}")
         return []
-    if track.notes:
-        job.info(f"{road.name}: {' '.join(track.notes)}")
-    heights = np.full(len(plane), np.nan) if part.heights is None else part.heights
-    return [Pass(road.name, plane[stretch], heights[stretch], measured=True) for stretch in track.stretches]
+    if notes := " ".join(filter(None, (left_out(cut.reasons), *cut.notes))):
+        job.info(f"{road.name}: {notes}")
+    points, heights = cut.observed.coordinates, cut.observed.heights
+    measured = cut.source is not Source.DRAWN
+    return [Pass(road.name, points[run], None if heights is None else heights[run], measured) for run in cut.runs]

@@ -11,6 +11,7 @@ from qgis.core import (
     QgsFeatureRequest,
     QgsProcessing,
     QgsProcessingOutputNumber,
+    QgsProcessingParameterBoolean,
     QgsProcessingParameterExpression,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
@@ -18,16 +19,20 @@ from qgis.core import (
 
 from ...core.errors import AlignfitError
 from ...core.network.fit import fit_network
-from ...core.network.roads import Road, Settings, Status
+from ...core.network.roads import Road, Settings, Status, checked_spacing
 from ...core.observations.crs.projection import Projector
 from ...core.observations.limits import FARTHEST
+from ...core.observations.lines.resampling import SPACING
+from ...core.observations.tracks.provenance import Source
 from ...core.tables.fit import OFFSETS, ROUTES, RouteRenderer
+from ...core.tables.headings import HEADINGS
 from ..base import Algorithm, Group, tr
 from ..execution import add_execution_parameters, executor_of
 from ..job import Job
 from ..layers import TableSink, features_of
 from ..profile_layers import add_profile_outputs
 from ..reading.dem import Dem, add_height_parameters, height_unit
+from ..reading.reversal import add_reverse
 from ..reading.roads import Roads
 from ..writing import styles
 from ..writing.fit_outputs import RouteWriter
@@ -46,7 +51,8 @@ class FitAlignment(Algorithm):
         vertical curves wherever there are heights.
 
         Choose a layer and run it: the accuracy of the points is estimated for each route, and every radius comes
-        with its standard deviation. The layer may hold digitised lines, survey points or raw GPS tracks, in any CRS.
+        with its standard deviation. The layer may hold drawn lines, survey points, cross-sections or raw GPS tracks,
+        in any CRS.
 
         Each line, or each group of points with one id, is a route. A junction corner, a gap in a track or a further
         part starts a new route, named name#1, name#2 and so on. Where roads are cut into short ways, run Build routes
@@ -69,7 +75,19 @@ class FitAlignment(Algorithm):
         )
         help = "The standard deviation of the points across the road. If it is not set, it is estimated for each route."
         self.add_number("ACCURACY", "Accuracy of the points", help, minimum=0)
+        self.add(
+            QgsProcessingParameterField("ACCURACY_FIELD", "Accuracy field", None, "INPUT", optional=True),
+            "Each point's standard deviation, or each line's. Where it is empty, the accuracy of the points applies.",
+            advanced=True,
+        )
+        help = "What the input is. Automatic tells it from each line or group of points, and Routes says which."
+        self.add_choice("SOURCE", "Source", ["Automatic", "Drawn line", "Survey", "Track"], help)
         self.add_transition()
+        self.add(
+            QgsProcessingParameterBoolean("ANGLE_POINTS", "Allow angle points", False),
+            "Lets two tangents meet with no curve, as on a pipeline. A drawn line is then not cut at its corners.",
+            advanced=True,
+        )
         add_height_parameters(self)
         self.add_units()
         self.add(
@@ -77,12 +95,18 @@ class FitAlignment(Algorithm):
             "A number, a station such as 6+480.314, or an expression of the input's fields.",
             advanced=True,
         )
+        options = ["Each route starts at the start station", "Stations run on across corners and gaps"]
+        self.add_choice("STATIONING", "Stationing", options, "Of the routes of one input.", advanced=True)
+        add_reverse(self)
+        help = f"Of the even resampling that gives the first layout and Headings. {SPACING:g} m if it is not set."
+        self.add_number("SPACING", "Resampling spacing", help, minimum=0, advanced=True)
         self.add_work_crs()
         add_execution_parameters(self)
         add_plan_outputs(self)
         self.add_table("OFFSETS", OFFSETS, optional=True, style=styles.offsets)
         self.add_table("ROUTES", ROUTES, optional=True, style=styles.routes)
         add_profile_outputs(self, along_plan=True)
+        self.add_table("HEADINGS", HEADINGS, optional=True, by_default=False, style=styles.headings)
         for status in Status:
             self.addOutput(QgsProcessingOutputNumber(status.name, tr(f"Number of {status.value} routes")))
 
@@ -134,6 +158,10 @@ def _settings(job: Job, source: Any, has_heights: bool) -> Settings:
         job.length("HEIGHT_ACCURACY") or None,
         height_unit(job, source) if profiles else 1.0,
         job.units.metres,
+        [None, *Source][job.choice("SOURCE")],
+        checked_spacing(job.length("SPACING") or None),
+        job.get("Boolean", "ANGLE_POINTS"),
+        run_on=job.choice("STATIONING") == 1,
     )
 
 
@@ -147,6 +175,7 @@ def _open_sinks(job: Job, source: Any, settings: Settings) -> dict[str, TableSin
         "ROUTES": job.sink("ROUTES", crs, z=settings.profiles, m=True),
         "PROFILE": job.sink("PROFILE", crs, z=True),
         "PVIS": job.sink("PVIS", crs, z=True),
+        "HEADINGS": job.sink("HEADINGS", crs),
     }
     empty = [] if settings.profiles else [name for name in ("PROFILE", "PVIS") if sinks[name]]
     hidden = [name for name in empty if job.keep_off_the_map(name)]

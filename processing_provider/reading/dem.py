@@ -122,8 +122,7 @@ class Dem:
 
     def _places(self, points: np.ndarray, crs: QgsCoordinateReferenceSystem) -> np.ndarray:
         """Column + 1j * row."""
-        if crs.isValid() and self.crs.isValid() and crs != self.crs:
-            key = compat.crs_text(crs)
+        if crs != self.crs and (key := compat.crs_text(crs)) and compat.crs_text(self.crs):
             if key not in self._transforms:
                 self._transforms[key] = QgsCoordinateTransform(crs, self.crs, self._context)
             line = QgsLineString(points.real.tolist(), points.imag.tolist())

@@ -50,6 +50,7 @@ class PointGroup:
     attributes: list[Any]  # of the first point
     accuracies: np.ndarray | None = None  # standard deviations in metres, from ACCURACY_FIELD; NaN where unknown
     dilutions: np.ndarray | None = None  # HDOP; NaN where unknown
+    measures: np.ndarray | None = None  # M
 
 
 def holds_points(job: Job, source: Any) -> bool:
@@ -110,22 +111,23 @@ def read_point_groups(job: Job, source: Any) -> list[PointGroup]:
     members: dict[Any, list[int]] = defaultdict(list)
     firsts: dict[Any, tuple[int, list[Any]]] = {}
     places: list[complex] = []
-    levels, feature_ids = [], []
+    levels, measures, feature_ids = [], [], []
     for feature in job.features(source):
         attributes = feature.attributes()
         key = None if group_field is None else name_of(attributes[group_field])
         firsts.setdefault(key, (feature.id(), attributes))
-        for place, level in _positions(feature.geometry()):
+        for place, level, measure in _positions(feature.geometry()):
             members[key].append(len(places))
             places.append(place)
             levels.append(level)
+            measures.append(measure)
             feature_ids.append(feature.id())
             for index, column in columns.items():
                 column.append(compat.plain(attributes[index]))
 
-    coordinates, ids = np.array(places, complex), np.array(feature_ids)
+    coordinates, ids, m_values = np.array(places, complex), np.array(feature_ids), np.array(measures)
     heights = np.array(levels) if height_field is None else _heights(job, columns[height_field], ids)
-    accuracies = None if accuracy_field is None else _accuracies(job, columns[accuracy_field], ids)
+    accuracies = None if accuracy_field is None else read_accuracies(job, columns[accuracy_field], ids)
     dilutions = None if dilution_field is None else _positive(read_numbers(columns[dilution_field]).values)
     keys, times = None, None
     if order_field is not None:
@@ -146,9 +148,9 @@ def read_point_groups(job: Job, source: Any) -> list[PointGroup]:
         rows = np.array(listed)
         if keys is not None:
             rows = rows[_order(job, name, keys[rows], coordinates[rows])]
-        own_heights, own_times, own_accuracies, own_dilutions = (
+        own_heights, own_times, own_accuracies, own_dilutions, own_measures = (
             values[rows] if values is not None and np.isfinite(values[rows]).any() else None
-            for values in (heights, times, accuracies, dilutions)
+            for values in (heights, times, accuracies, dilutions, m_values)
         )
         own_reckoned = None if reckoned is None else reckoned[rows]
         ordered = bool(keys is not None or gpx_group is not None or (own_times is not None and is_clocked(own_times)))
@@ -164,6 +166,7 @@ def read_point_groups(job: Job, source: Any) -> list[PointGroup]:
                 attributes,
                 own_accuracies,
                 own_dilutions,
+                own_measures,
             )
         )
     return groups
@@ -177,11 +180,12 @@ def name_of(value: Any) -> str | None:
     return None if value is None else str(_as_text(value)).strip() or None
 
 
-def _positions(geometry: Any) -> list[tuple[complex, float]]:
+def _positions(geometry: Any) -> list[tuple[complex, float, float]]:
+    """With Z and M."""
     if geometry.type() != _POINT or geometry.isEmpty():
-        return [(_NOWHERE, math.nan)]
+        return [(_NOWHERE, math.nan, math.nan)]
     points = geometry.vertices() if geometry.isMultipart() else [geometry.constGet()]
-    return [(complex(point.x(), point.y()), point.z()) for point in points]
+    return [(complex(point.x(), point.y()), point.z(), point.m()) for point in points]
 
 
 def _as_text(value: Any) -> Any:
@@ -199,7 +203,8 @@ def _heights(job: Job, values: list[Any], ids: np.ndarray) -> np.ndarray:
     return column.values
 
 
-def _accuracies(job: Job, values: list[Any], ids: np.ndarray) -> np.ndarray:
+def read_accuracies(job: Job, values: list[Any], ids: np.ndarray) -> np.ndarray:
+    """The values of ACCURACY_FIELD in metres; NaN where there is none."""
     column = read_numbers(values, largest=_WORST_ACCURACY)
     if column.problems:
         row, cause = next(iter(column.problems.items()))

@@ -161,6 +161,12 @@ def with_text_files_accepted(algorithm: Any, parameters: dict[str, Any], context
     return {**parameters, **stand_ins}, list(stand_ins.values())
 
 
+def layer_of(value: Any, context: Any) -> QgsVectorLayer | None:
+    """The layer behind a source parameter's value."""
+    found = _resolved(value, context)
+    return found if isinstance(found, QgsVectorLayer) else None
+
+
 def _resolved(value: Any, context: Any) -> Any:
     """The layer that a parameter's value names; or its text, if QGIS cannot open it."""
     if isinstance(value, QgsProcessingFeatureSourceDefinition):

@@ -15,7 +15,7 @@ from ...errors import AlignfitError
 from .. import limits
 from . import breaks, faults
 from .ordering import order_along_road
-from .provenance import is_logged
+from .provenance import are_key_shots, is_logged
 from .skeleton import Scale, Skeleton, runs
 
 # Why a point was left out. These words are stored in users' layers.
@@ -37,6 +37,7 @@ _SETTLING = 150.0  # m that this takes
 _MOSTLY_DEBRIS = 4  # points in turns and fragments for each one kept
 _ROUNDS = 4  # removing one fault uncovers another; this bounds the time spent
 _CLOUD_TURNS = 4  # one spike makes three sharp turns
+_ONE_PLACE = 40.0  # m from its middle
 _JUMP_SPEED = 3.0  # times the speed of the rest of the track
 _SPEED_SAMPLE = 30  # points either side of a hole that give that speed
 
@@ -46,8 +47,9 @@ class CleanTrack:
     stretches: list[np.ndarray]  # indices of the kept points, in order along each
     reasons: np.ndarray  # for every point, why it was left out; "" if it was kept
     owners: np.ndarray  # for every point, the stretch that it is in or was recorded next to
-    notes: tuple[str, ...] = ()  # sentences for the user
-    logged: bool = False  # the path of a vehicle, which wanders in its lane, and not a survey of the road
+    notes: tuple[str, ...]  # sentences for the user
+    logged: bool  # the path of a vehicle, which wanders in its lane, and not a survey of the road
+    sequence: np.ndarray  # indices of all the points, in order along the road
 
 
 def clean_track(
@@ -84,22 +86,21 @@ def clean_track(
     # Among enough scattered points, a few will line up by chance.
     if not stretches or np.isin(reasons, (TURN, FRAGMENT)).sum() > _MOSTLY_DEBRIS * sum(map(len, stretches)):
         raise AlignfitError(
-            f"The points do not follow a road. {_left_out(reasons)} Check that they are in order along one route: "
+            f"The points do not follow a road. {left_out(reasons)} Check that they are in order along one route: "
             "choose the field that orders them, and the field that names each route."
             if len(order) > 1 and np.ptp(points[order]) != 0
-            else f"A route needs two different positions or more. {_left_out(reasons)}".strip()
+            else f"A route needs two different positions or more. {left_out(reasons)}".strip()
         )
     for number, (before, after) in enumerate(zip(stretches, stretches[1:]), 1):
         unsettled = _unsettled(points, reasons, before[-1], after) if not may_reorder else 0
         reasons[after[:unsettled]], stretches[number] = SETTLING, after[unsettled:]
     for stretch in stretches:
         limits.check_line(points[stretch])
-    notes += [_left_out(reasons), *cleaner.notes()]
+    notes += cleaner.notes()
     logged = is_logged(cleaner.points, cleaner.times)
-    sequence = np.concatenate([order, np.setdiff1d(np.arange(len(points)), order)]) if may_reorder else None
-    return CleanTrack(
-        stretches, reasons.astype(str), _owners(stretches, len(points), sequence), tuple(filter(None, notes)), logged
-    )
+    every = np.arange(len(points))
+    sequence = np.concatenate([order, np.setdiff1d(every, order)]) if may_reorder else every
+    return CleanTrack(stretches, reasons.astype(str), _owners(stretches, sequence), tuple(notes), logged, sequence)
 
 
 class _Cleaner:
@@ -112,6 +113,8 @@ class _Cleaner:
 
     def stretches(self) -> list[np.ndarray]:
         self._drop_repeats()
+        if self.chords is not breaks.Chords.NEVER and are_key_shots(self.points[self.kept]):
+            return [self.kept]
         for finder in (faults.displaced_points, faults.wild_points):
             if len(self.kept) >= _FEWEST_TO_JUDGE:
                 self._drop(self.kept[finder(self.points[self.kept])], SPIKE)
@@ -236,7 +239,17 @@ def _unsettled(points: np.ndarray, reasons: np.ndarray, last: int, stretch: np.n
     return min(int(np.searchsorted(np.cumsum(np.abs(np.diff(points[stretch]))), _SETTLING)), len(stretch) // 3)
 
 
-def _left_out(reasons: np.ndarray) -> str:
+def in_one_place(points: np.ndarray, marked: np.ndarray) -> np.ndarray:
+    """Of the marked points, those in runs that get nowhere, as at a true stop or a turn."""
+    found = np.zeros(len(points), bool)
+    for start, stop in runs(marked):
+        run = points[start:stop]
+        found[start:stop] = np.abs(run - complex(np.median(run.real), np.median(run.imag))) < _ONE_PLACE
+    return found
+
+
+def left_out(reasons: np.ndarray) -> str:
+    """A sentence that counts the points that were left out; empty if none was."""
     counts = Counter(reasons[reasons != ""].tolist())
     if not counts:
         return ""
@@ -244,8 +257,8 @@ def _left_out(reasons: np.ndarray) -> str:
     return f"Left out {sum(counts.values()):,} of {len(reasons):,} points ({listed})."
 
 
-def _owners(stretches: list[np.ndarray], count: int, sequence: np.ndarray | None) -> np.ndarray:
+def _owners(stretches: list[np.ndarray], sequence: np.ndarray) -> np.ndarray:
     """For each point, the stretch of the kept point nearest to it in the sequence."""
-    rank = np.arange(count) if sequence is None else np.argsort(sequence)
+    rank = np.argsort(sequence)
     borders = [(rank[before[-1]] + rank[after[0]]) / 2 for before, after in zip(stretches, stretches[1:])]
     return np.searchsorted(borders, rank)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from enum import Enum
+
 import numpy as np
 
 from .. import limits
-from ..lines.vertices import original_vertices
+from ..lines.vertices import original_vertices, split_at_corners, zigzags
 from ..text.times import is_clocked
 from .skeleton import Scale, chord_offsets, turns
 
@@ -30,6 +32,17 @@ _COLLINEAR = 1e-3  # m
 _REVERSAL = np.radians(120)
 _CLOUD_STEP = 25.0  # m; switchbacks drawn with a vertex at each bend are longer
 _FEWEST_REVERSALS = 4  # one spike makes three
+_SPARSE = 20.0  # m between typical shots
+_LONGEST_TANGENT = 12.0  # typical steps; a longer step may be a hole in the survey
+_FEWEST_INTERVALS = 12  # steps, to show that shots were taken at an even interval
+
+
+class Source(str, Enum):
+    """In the order of the SOURCE parameter, after automatic. The values are stored in users' layers."""
+
+    DRAWN = "drawn line"
+    SURVEY = "survey"
+    TRACK = "track"
 
 
 def is_raw_track(points: np.ndarray) -> bool:
@@ -87,6 +100,15 @@ def _rhythm(steps: np.ndarray) -> tuple[bool, bool]:
     abrupt = np.mean((np.abs(np.diff(logs)) > _ABRUPT_STEP) & (np.minimum(steps[1:], steps[:-1]) > _CREEP))
     speed_changes = far > max(_SPEED_CHANGE, 1.5 * next_to) and abrupt < max(_LOST_FIXES, 2 * next_to)
     return next_to * (1 + 8 / len(steps) ** 0.5) <= _STEADY_STEPS, bool(speed_changes)
+
+
+def are_key_shots(points: np.ndarray) -> bool:
+    """Whether distinct points were shot only where the road changes, so that none can be judged by its neighbours."""
+    steps = np.abs(np.diff(points))
+    if len(steps) < 2 or not _SPARSE < np.median(steps) > steps.max() / _LONGEST_TANGENT:
+        return False
+    uneven = len(steps) < _FEWEST_INTERVALS or np.quantile(np.abs(np.diff(np.log(steps))), 0.75) > _STEADY_STEPS
+    return bool(uneven and not zigzags(points) and len(split_at_corners(points)) == 1)
 
 
 def is_logged(points: np.ndarray, times: np.ndarray | None) -> bool:
