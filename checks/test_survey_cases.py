@@ -103,8 +103,8 @@ def test_a_polylines_bulges_are_exact(fit):
 
 def test_measures_come_through_and_stations_run_on(fit):
     results = fit(given("measured_road.gpkg"), STATIONING=1)
-    (curve,) = results.rows("CURVES")
+    _, curve = results.rows("CURVES")
     assert (curve["radius"], curve["sta_start"]) == pytest.approx((400, 500), abs=0.2)
     assert curve["m_start"] == pytest.approx(12.5, abs=0.0002)
-    (curve,) = fit(given("measured_road.gpkg"), STATIONING=1, REVERSE=True).rows("CURVES")
+    curve, _ = fit(given("measured_road.gpkg"), STATIONING=1, REVERSE=True).rows("CURVES")
     assert (curve["sta_end"], 1000 * curve["m_end"]) == pytest.approx((320, 12_500), abs=0.2)

@@ -78,8 +78,11 @@ def doubts_about(
     if found and source is Source.DRAWN:  # vertices that were added along chords are no evidence
         index = index[original_vertices(plane[index])]
         found = _doubts(source, *(column[index] for column in columns))
-    used = plane[reasons == ""]
-    return found or (DETOUR,) * bool(alignment.length > _LONGEST_DETOUR * np.abs(np.diff(used)).sum() + 1)
+    if found:
+        return found
+    used = reasons == ""
+    detour = np.ptp(points.stations[used]) > _LONGEST_DETOUR * np.abs(np.diff(plane[used])).sum() + 1
+    return (DETOUR,) if detour else ()
 
 
 def side_by_side(stretches: list[np.ndarray]) -> list[bool]:
