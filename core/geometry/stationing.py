@@ -92,14 +92,14 @@ def marked(
     """
     if not math.isfinite(station):
         return ""
-    equation = in_force(station, equations, back)
-    station += equation.ahead - equation.internal
-    if equation.post:
-        return f"{equation.post.name}+{_padded(station - equation.post.station, 3, decimals)}"
-    digits = 3 if unit == 1 else 2
-    value = round(station / unit, decimals)
-    whole, rest = divmod(abs(value), 10**digits)
-    return f"{'-' if value < 0 else ''}{whole:.0f}+{_padded(rest, digits, decimals)}"
+    if equations:
+        equation = in_force(station, equations, back)
+        station += equation.ahead - equation.internal
+        if equation.post:
+            return f"{equation.post.name}+{_padded(station - equation.post.station, 3, decimals)}"
+    rest = (3 if unit == 1 else 2) + decimals + bool(decimals)  # characters after the plus sign
+    text = f"{abs(station) / unit:0{rest + 1}.{decimals}f}"
+    return f"{'-' if station < 0 and float(text) else ''}{text[:-rest]}+{text[-rest:]}"
 
 
 def internal_stations(

@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import math
+import struct
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,10 @@ from .. import compat
 from ..base import Algorithm, Group
 from ..job import Job
 from ..reading.alignment_layers import add_alignment, alignments_of
+from ..writing.carrying import write_carrying
 
 _ROWS_AT_ONCE = 5000  # between looks at the Cancel button
+_FLAT_POINT = struct.pack("<BI", 1, 1)  # how the WKB of a point with no Z or M begins
 _SUSPICIOUS_DISTANCE = 10_000.0  # m; if even the nearest point is this far off, a CRS is probably wrong
 
 
@@ -46,9 +49,8 @@ class LocatePoints(Algorithm):
     def execute(self, job: Job) -> None:
         plans, source = alignments_of(job), job.source()
         crs = _points_crs(job, source, plans[0].frame)
-        features = list(job.features(source))
-        coordinates = _coordinates(job, [feature.geometry() for feature in features])
-        job.progress(1, 4)
+        features = [Record(each.attributes(), bytes(each.geometry().asWkb())) for each in job.features(source)]
+        coordinates = _coordinates(job, [feature.wkb or b"" for feature in features])
         within = job.length("MAX_DISTANCE")
         network = [(plan.alignment, frame_of(crs, plan.frame.work_crs)) for plan in plans]
         found = locate_on_network(network, coordinates, math.inf if within is None else within, job.checkpoint)
@@ -56,14 +58,10 @@ class LocatePoints(Algorithm):
         routes = [(plan.name, plan.alignment, plan.rows[0]["seq"], plan.measures) for plan in plans]
         values = located_values(routes, found, job.units)
         sink = job.output("OUTPUT", source.sourceCrs(), source.fields(), wkb_type=source.wkbType())
-        for first in range(0, len(features), _ROWS_AT_ONCE):
-            job.progress(len(features) + first, 2 * len(features))
-            batch = slice(first, first + _ROWS_AT_ONCE)
-            records = sink.renderer.render(map(Row, values[batch]), Frame())
-            sink.add(
-                Record(record.attributes + feature.attributes(), feature.geometry().asWkb())
-                for record, feature in zip(records, features[batch])
-            )
+        batches = (values[first : first + _ROWS_AT_ONCE] for first in range(0, len(values), _ROWS_AT_ONCE))
+        records = (record for batch in batches for record in sink.renderer.render(map(Row, batch), Frame()))
+        rows = ((Record(new.attributes, old.wkb), old.attributes) for new, old in zip(records, features))
+        write_carrying(job, sink, source, rows, len(features))
 
 
 def _points_crs(job: Job, source: Any, frame: Frame) -> str:
@@ -75,9 +73,15 @@ def _points_crs(job: Job, source: Any, frame: Frame) -> str:
     return crs or frame.crs
 
 
-def _coordinates(job: Job, geometries: list[QgsGeometry]) -> np.ndarray:
-    coordinates, spread = np.full(len(geometries), np.nan, complex), 0
-    for index, geometry in enumerate(geometries):
+def _coordinates(job: Job, shapes: list[bytes]) -> np.ndarray:
+    coordinates, spread = np.full(len(shapes), np.nan, complex), 0
+    for index, wkb in enumerate(shapes):
+        if wkb.startswith(_FLAT_POINT):  # much quicker than asking QGIS
+            coordinates[index] = complex(*struct.unpack_from("<dd", wkb, len(_FLAT_POINT)))
+            continue
+        geometry = QgsGeometry()
+        if wkb:
+            geometry.fromWkb(wkb)
         if geometry.isEmpty():
             continue
         if geometry.constGet().nCoordinates() > 1:

@@ -1,8 +1,7 @@
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
-from typing import Any
 
 import numpy as np
 from qgis.core import QgsProcessing, QgsProcessingParameterBoolean, QgsProcessingParameterField
@@ -20,6 +19,7 @@ from ..reading.event_rows import Events
 from ..reading.pairing import add_profile, profiles_for
 from ..reading.typed_rows import add_field, add_input
 from ..writing import event_styles
+from ..writing.carrying import write_carrying
 
 _ROWS_AT_ONCE = 5000  # between looks at the Cancel button
 _MOST_WARNINGS = 5
@@ -126,11 +126,9 @@ def _batches(job: Job, owners: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
 
 
 def _write(job: Job, sink: TableSink, events: Events, records: dict[int, list[Record]]) -> None:
-    features: Sequence[Any] = events.table.features
-    for done, row in enumerate(sorted(records)):
-        if not done % _ROWS_AT_ONCE:
-            job.progress(done, len(records))
-        sink.add(records[row], features[row].attributes())
+    carried = events.table.attributes
+    rows = ((record, carried[row]) for row in sorted(records) for record in records[row])
+    write_carrying(job, sink, events.table.source, rows, len(records))
 
 
 def _report(job: Job, events: Events) -> None:

@@ -59,11 +59,13 @@ class TypedRows:
         parameters = job.parameters | {name: job.text(name) or usual[name] for name in needed}
         self.source = open_source(job.algorithm, parameters, "INPUT", job.context, job.feedback, usual)
         self.source = self.source or job.source()
-        self.features = [
-            feature
-            for feature in job.features(self.source)
-            if feature.hasGeometry() or any(map(name_of, feature.attributes()))
-        ]
+        self.features: list[Any] = []
+        self.attributes: list[list[Any]] = []  # of each feature, since QGIS is slow to give them
+        for feature in job.features(self.source):
+            attributes = feature.attributes()
+            if feature.hasGeometry() or any(map(name_of, attributes)):
+                self.features.append(feature)
+                self.attributes.append(attributes)
         if not self.features:
             raise AlignfitError(f"'{self.source.sourceName()}' has no rows. Clear its filter, if it has one.")
         self._failures: list[str] = []
@@ -170,11 +172,13 @@ class TypedRows:
         return keys.index(name_key(name)) if name_key(name) in keys else None
 
     def _cells(self, index: int | None) -> list[Any]:
-        return [None if index is None else compat.plain(feature.attribute(index)) for feature in self.features]
+        return [None] * len(self.features) if index is None else [compat.plain(row[index]) for row in self.attributes]
 
     def _check_units(self) -> None:
         """A table that we wrote says which units it is in."""
-        for symbol in set(map(name_of, self._cells(self._called("units")))) & {units.value for units in Units}:
+        for symbol in {name_of(cell) for cell in self._cells(self._called("units")) if cell} & {
+            units.value for units in Units
+        }:
             if symbol != self.job.units.value:
                 raise AlignfitError(
                     f"The table's `units` are {symbol}, but UNITS is {self.job.units.value}. Set UNITS."

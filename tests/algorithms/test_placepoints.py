@@ -167,6 +167,13 @@ def test_a_profile_gives_heights(run):
     assert max(vertex.z() for vertex in line["geometry"].vertices()) == pytest.approx(107, abs=0.01)
 
 
+def test_lists_are_carried_as_text(run, tmp_path):
+    path = tmp_path / "signs.geojson"
+    path.write_text('{"type": "Feature", "geometry": null, "properties": {"station": 5, "faces": ["a", "b"]}}')
+    (row,) = run("placepoints", ALIGNMENT=element_layer({"a": STRAIGHT}), INPUT=path).rows()
+    assert row["faces"] == '["a", "b"]'
+
+
 def test_a_spreadsheets_file_is_read(run, tmp_path):
     path = tmp_path / "signs.csv"
     path.write_text("Signs\nRoute;Station;Offset\na;0+250,5;-3,25\n;;\na;1.000,00;\n", "utf-16")
