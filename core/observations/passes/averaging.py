@@ -26,6 +26,8 @@ _SHORTEST_LAP = 60.0  # m
 _SURE_LAP = 200.0  # m of repeated road that prove a lap, where a pass also has a lead-in or a run-out
 _FIRST_SEARCH = 1000  # samples searched for a lap, and then half as many again each time
 _BLEND = 25  # samples over which a join in the reference is eased
+_SEAM_REACHES = (5, 12, 30)  # samples either side of a ring's start that should be straight
+_FINEST_DETAIL = 0.05  # m; the most that interpolating between nodes can miss
 _ALONGSIDE = 3.0  # separations within which a lone pass is a bad copy of a centreline
 _WIDEST_SPACING = 50.0  # m between a centreline's vertices
 
@@ -192,7 +194,16 @@ def _closed(path: Path, separation: float) -> Path:
     first = slice(0, max(int(np.median(lap.own - lap.nodes)) // 2, 1))
     best = np.abs(path.samples[lap.own[first]] - path.samples[lap.nodes[first]]).argmin()
     ring = path.samples[lap.nodes[best] : lap.own[best] + 1]
-    return Path(ring + (ring[0] - ring[-1]) * _fading(len(ring))[::-1], closed=True)
+    ring = (ring + (ring[0] - ring[-1]) * _fading(len(ring))[::-1])[:-1]
+    ring = np.roll(ring, -_straightest(ring))
+    return Path(np.append(ring, ring[0]), closed=True)
+
+
+def _straightest(ring: np.ndarray) -> int:
+    """The sample at which a ring should start, so that its seam cuts no bend in two."""
+    reaches = [reach for reach in _SEAM_REACHES if 4 * reach < len(ring)] or [1]
+    bows = [np.abs(np.roll(ring, reach) + np.roll(ring, -reach) - 2 * ring) / reach for reach in reaches]
+    return int(np.sum(bows, axis=0).argmin())
 
 
 class _Mean(NamedTuple):
@@ -211,7 +222,7 @@ def _average(reference: Path, members: list[_Run], separation: float, checkpoint
             laps = _measure(run.path, reference, match)
             rows += laps
             owners += [number] * len(laps)
-    offsets, levels, spacings = np.moveaxis(np.reshape(rows, (-1, 3, len(reference.samples))), 1, 0)
+    offsets, levels, spacings, places = np.moveaxis(np.reshape(rows, (-1, 4, len(reference.samples))), 1, 0)
     shift, weights = consensus(offsets, reference.closed)
     heights = consensus(np.where(weights > 0.01, levels, np.nan), reference.closed)[0]
     total, present = weights.sum(axis=0), np.isfinite(offsets)
@@ -224,7 +235,8 @@ def _average(reference: Path, members: list[_Run], separation: float, checkpoint
     along = np.concatenate([[0.0], np.cumsum(np.abs(np.diff(points[nodes])))])
     vertices = np.concatenate([[0.0], np.cumsum(np.diff(along) / np.minimum(spacing[nodes][1:], _WIDEST_SPACING))])
     stations = np.interp(np.linspace(0, vertices[-1], max(round(vertices[-1]), 3) + 1), vertices, along)
-    line = path.at(stations)
+    lines = [members[owner].path for owner in owners]
+    line = _through_own_points(path, stations, lines, *(each[:, nodes] for each in (places, offsets - shift, weights)))
     line[-1] = line[0] if reference.closed else line[-1]
     spread = np.sqrt(np.nansum(weights * (offsets - shift) ** 2) / max(total.sum(), 1e-9))
     names = tuple(dict.fromkeys(members[owner].name for owner in owners))
@@ -237,13 +249,32 @@ def _average(reference: Path, members: list[_Run], separation: float, checkpoint
     return _Mean(path, centreline, list(zip(used, 1 - rejected / np.maximum(measured, 1))))
 
 
+def _through_own_points(
+    mean: Path, stations: np.ndarray, passes: list[Path], places: np.ndarray, offsets: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """Vertices of the mean, with what each pass does between the nodes put back.
+
+    Interpolating twice rounds off the start of a curve by some millimetres, which a precise survey would show as
+    spirals. The arrays have a row for each pass: its station, its offset from the mean and its weight at every node.
+    """
+    line = mean.at(stations)
+    normals = 1j * np.exp(1j * np.angle(mean.at(stations + STEP) - mean.at(stations - STEP)))
+    details, total = np.zeros(len(line)), np.full(len(line), 1e-9)
+    for path, *columns in zip(passes, places, offsets, weights) if places.shape[1] == len(mean.along) else ():
+        place, offset, weight = (np.interp(stations, mean.along, column) for column in columns)
+        detail = ((path.at(np.nan_to_num(place)) - line) / normals).real - offset
+        details += np.where(np.abs(detail) < _FINEST_DETAIL, weight * detail, 0)
+        total += weight
+    return line + normals * details / total
+
+
 def _bridged(values: np.ndarray, default: float) -> np.ndarray:
     known = np.flatnonzero(np.isfinite(values))
     return np.interp(np.arange(len(values)), known, values[known]) if len(known) else np.full(len(values), default)
 
 
 def _measure(path: Path, reference: Path, match: Match) -> list[np.ndarray]:
-    """For each lap of a match: the pass's offset, height and point spacing at every node, or NaN."""
+    """For each lap of a match: the pass's offset, height, point spacing and station at every node, or NaN."""
     count = len(reference.samples)
     own, matched = match.own[:: match.sense], np.maximum.accumulate(match.nodes[:: match.sense])
     reached = np.arange(matched[0], matched[-1] + 1)
@@ -253,11 +284,13 @@ def _measure(path: Path, reference: Path, match: Match) -> list[np.ndarray]:
         seen = (path.at(stations) - reference.samples[nodes]) / reference.tangents[nodes]
         stations = stations - match.sense * np.clip(0.8 * seen.real, -STEP, STEP)
     square = (np.abs(seen.real) < STEP / 4) & (np.abs(stations - path.length / 2) < (path.length + STEP) / 2)
-    found = np.array([seen.imag, np.interp(stations, path.along, path.heights), path.steps[path.chord_at(stations)]])
+    found = np.array(
+        [seen.imag, np.interp(stations, path.along, path.heights), path.steps[path.chord_at(stations)], stations]
+    )
     laps = []
     for lap in np.unique(reached // count):
         mine = square & (reached // count == lap)
-        laps.append(np.full((3, count), np.nan))
+        laps.append(np.full((4, count), np.nan))
         laps[-1][:, nodes[mine]] = found[:, mine]
     return laps
 
