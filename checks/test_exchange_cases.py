@@ -1,7 +1,9 @@
 """The small LandXML files that once went wrong."""
 
+from xml.etree import ElementTree
+
 import pytest
-from running import SHARED
+from running import SHARED, point_layer, table_layer, vertices
 
 CASES = SHARED / "cases"
 WITH_A_CRS = ("equation_at_joint", "km_posts")
@@ -38,3 +40,30 @@ def test_signals_are_located_from_their_posts(run):
         "locatepoints", ALIGNMENT=imported(run, "km_posts")["OUTPUT"], INPUT=CASES / "km_posts_signals.geojson"
     )
     assert [row["sta_text"] for row in located.rows()] == ["41+700.000", "42+497.000", "43+497.000"]
+
+
+def test_signals_are_placed_again_from_their_marks(run):
+    plan = imported(run, "km_posts")["OUTPUT"]
+    located = run("locatepoints", ALIGNMENT=plan, INPUT=CASES / "km_posts_signals.geojson")
+    placed = run("placepoints", ALIGNMENT=plan, INPUT=located["OUTPUT"], STATION_FIELD="sta_text").rows()
+    again = run(
+        "locatepoints", ALIGNMENT=plan, INPUT=point_layer([vertices(row["geometry"])[0] for row in placed], None)
+    )
+    for name in ("station", "offset"):
+        assert [row[name] for row in again.rows()] == pytest.approx([row[name] for row in located.rows()], abs=1e-3)
+
+
+def test_a_measure_past_a_corner_is_placed_at_the_curves_start(run):
+    fit = run("fitalignment", INPUT=CASES / "measured_road.gpkg", ID_FIELD="road")
+    table = table_layer(route=["A1"] * 4, measure=[12.5, 12.0, 12.4, 12.82])
+    rows = run("placepoints", ALIGNMENT=fit["OUTPUT"], INPUT=table, BY_MEASURE=True).rows()
+    curve = next(row for row in fit.rows() if row["radius"] == pytest.approx(400, abs=1))
+    assert [row["message"] for row in rows] == [None] * 4
+    assert (rows[0]["east"], rows[0]["north"]) == pytest.approx((curve["east"], curve["north"]), abs=0.05)
+
+
+def test_the_krovak_curve_is_exported_with_its_centre(run, tmp_path):
+    fit, path = run("fitalignment", INPUT=CASES / "krovak.geojson")["OUTPUT"], tmp_path / "krovak.xml"
+    run("exportlandxml", ALIGNMENT=fit, CRS="EPSG:5513", OUTPUT=path)
+    centre = ElementTree.parse(path).find(".//{*}Center").text.split()
+    assert list(map(float, centre)) == pytest.approx([738394.64, 1053087.91], abs=0.01)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -185,4 +186,4 @@ def _listed(texts: Sequence[str]) -> str:
 
 
 def _loosely(name: str) -> str:
-    return " ".join(name.casefold().split()).lstrip("0")
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).lstrip("0")

@@ -24,7 +24,7 @@ from ...core.tables.schema import Row, Vertices
 from .. import compat
 from ..base import Algorithm, Group
 from ..job import Job
-from ..reading.line_layers import line_parts
+from ..reading.line_layers import Lines
 from ..reading.point_layers import holds_points, name_of
 
 _OSM_TAGS = ("junction", "highway", "fclass", "oneway")  # fclass is `highway` in Geofabrik's Shapefiles
@@ -107,10 +107,11 @@ class BuildRoutes(Algorithm):
 
 def _read(job: Job, source: Any) -> list[_Source]:
     sources, faults = [], []
-    for feature in job.features(source):
+    lines = Lines(job, source)
+    for feature in lines:
         attributes = [compat.plain(value) for value in feature.attributes()]
         try:
-            parts = line_parts(feature.geometry())
+            parts = lines.parts(feature)
         except AlignfitError as error:
             faults.append(f"Feature {feature.id()} is left out. {error}")
             continue

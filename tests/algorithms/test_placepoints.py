@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
 from roads import ORIGIN
-from running import TEMPORARY, table_layer, vertices
+from running import TEMPORARY, make_layer, table_layer, vertices
 from stored import element_layer, saved
 
 from alignfit.core.geometry.alignment import Alignment
@@ -16,6 +16,7 @@ from alignfit.core.geometry.nearest import locate
 from alignfit.core.geometry.stationing import Post, StationEquation
 from alignfit.core.geometry.transitions import Family
 
+MILE = 1609.344
 STRAIGHT = Alignment.chained(ORIGIN, 0.0, [(1000, 0, 0)])
 ROWS = [(300, 0, 0), (200, 0, 0.004), (300, 0.004, 0.004), (400, 0.004, -0.002), (900, -0.002, 0)]
 ROAD = Alignment.chained(ORIGIN, 0.3, ROWS)
@@ -35,13 +36,17 @@ def places(results):
 
 
 def test_rows_keep_their_order_and_attributes(run):
-    routes = {"007": STRAIGHT, "B": Alignment.chained(ORIGIN, 0.0, [(200, 0.01, 0.01)])}
-    table = {"route": ["7", "b", "007"], "station": ["0+250", str(50 * np.pi), "1000"], "offset": [3.0, -10.0, None]}
+    routes = {"007": STRAIGHT, "Süd": Alignment.chained(ORIGIN, 0.0, [(200, 0.01, 0.01)])}
+    table = {
+        "route": ["7", "su\u0308d", "007"],
+        "station": ["0+250", str(50 * np.pi), "1000"],
+        "offset": [3.0, -10.0, None],
+    }
     results = place(run, routes, table | {"sign": [*"xyz"]})
     assert places(results) == pytest.approx([250 + 3j, 110 + 100j, 1000], abs=1e-6)
     assert [(row["route"], row["sign"], row["message"]) for row in results.rows()] == [
         ("007", "x", None),
-        ("B", "y", None),
+        ("Süd", "y", None),
         ("007", "z", None),
     ]
     assert not results.log.warnings
@@ -122,6 +127,20 @@ def test_measures_come_from_the_saved_layer_and_reach_located_points_and_stakes(
     assert [row["measure"] for row in located] == pytest.approx([12.3, 0.25, 0.6, None])
     stakes = run("stakeout", ALIGNMENT=plan, INTERVAL=500).rows()
     assert [row["measure"] for row in stakes] == pytest.approx([12.4, 0.1, 0.6])
+
+
+@pytest.mark.parametrize("reverse", [False, True])
+def test_mileposts_survive_joining_and_fitting(run, reverse):
+    road = Alignment.chained(ORIGIN, 0.3, [(300, 0, 0), (300, 0.002, 0.002), (300, 0, 0)])
+    ways = []
+    for stations, first in ((np.linspace(0, 440, 23), 12.0), (np.linspace(440, 900, 24), 0.0)):  # a county line
+        rows = zip(road.point(stations), first + (stations - stations[0]) / MILE)
+        ways.append(f"LineStringM({','.join(f'{point.real} {point.imag} {m}' for point, m in rows)})")
+    joined = run("buildroutes", INPUT=make_layer("LineStringM", ways, "EPSG:32632"))["OUTPUT"]
+    plan = run("fitalignment", INPUT=joined, REVERSE=reverse)["OUTPUT"]
+    table = {"measure": [12.0, 12 + 435 / MILE, 0, 5 / MILE, 460 / MILE]}
+    found = np.array(places(place(run, plan, table, BY_MEASURE=True))) + ORIGIN
+    assert found == pytest.approx(road.point([0, 435, 440, 445, 900]), abs=0.02)
 
 
 def test_a_route_that_was_cut_at_a_corner_is_found_by_its_own_name(run):

@@ -1,8 +1,8 @@
 """Layers that earlier releases wrote keep opening.
 
-Each archive in layers/ holds the design in stored_design.py as one release wrote it, drawn in degrees: as GeoPackages in metres
-and as Shapefiles in US survey feet. When the format changes, add one with tests/support/archive_layers.py, and never
-rewrite one.
+Each archive in layers/ holds the design in stored_design.py as one release wrote it, drawn in degrees: as
+GeoPackages in metres and as Shapefiles in US survey feet. When the format changes, add one with
+tests/support/archive_layers.py, and never rewrite one.
 """
 
 import math
