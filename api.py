@@ -33,10 +33,11 @@ from .core.geometry.transitions import Family
 from .core.network import fit as _network
 from .core.network.corrections import Corrections
 from .core.network.names import RouteNames
-from .core.network.roads import Origin, Part, Road, Route, Settings
+from .core.network.roads import Origin, Part, Road, Route, Settings, checked_spacing
 from .core.network.views import Shown, Views
 from .core.observations import geo_objects
 from .core.observations.crs.projection import Frame, Projector, crs_facts
+from .core.observations.tracks.provenance import Source
 
 __all__ = [
     "AlignfitError",
@@ -163,9 +164,14 @@ def fit_network(
     crs: Any = None,
     *,
     kind: str = "line",
-    accuracy: float | None = None,
+    source: str | None = None,
+    accuracy: float | str | None = None,
     transition: str | None = "clothoid",
     start_station: float = 0.0,
+    run_on: bool = False,
+    reverse: bool = False,
+    angle_points: bool = False,
+    spacing: float | None = None,
     work_crs: Any = None,
     executor: Executor | None = None,
 ) -> Network:
@@ -175,15 +181,27 @@ def fit_network(
     if transition is not None and transition not in _TRANSITIONS:
         known = ", ".join(family.value for family in _TRANSITIONS)
         raise AlignfitError(f"There is no transition {transition!r}. Choose from {known}, or None.")
+    if source is not None and source not in list(Source):
+        known = ", ".join(each.value for each in Source)
+        raise AlignfitError(f"There is no source {source!r}. Choose from {known}, or None.")
     if not math.isfinite(start_station):
         raise AlignfitError(f"The start station is {start_station}. Give a finite number.")
     projector = Projector(_crs_text(_own_crs(roads, crs)), _crs_text(work_crs))
     projector.check()
     family = None if transition is None else Family(transition)
+    column = accuracy if isinstance(accuracy, str) else ""
     settings = Settings(
-        projector, _checked_accuracy(accuracy), family, profiles=True, height_unit=_height_unit(projector)
+        projector,
+        None if isinstance(accuracy, str) else _checked_accuracy(accuracy),
+        family,
+        profiles=True,
+        height_unit=_height_unit(projector),
+        source=Source(source) if source else None,
+        spacing=checked_spacing(spacing),
+        angle_points=angle_points,
+        run_on=run_on,
     )
-    pairs = geo_objects.labelled(roads)
+    pairs = geo_objects.labelled(roads, column)
     labels = roads if isinstance(pairs, ItemsView) else [key for key, _ in pairs] if isinstance(pairs, Sized) else ()
     names, keys = RouteNames(map(str, labels)), deque[Any]()
     facts = projector.crs, tuple(getattr(getattr(roads, "index", None), "names", ()))
@@ -191,7 +209,7 @@ def fit_network(
     def read() -> Iterator[Road]:
         for key, road in pairs:
             keys.append(key)
-            yield _road(str(key), geo_objects.shape_of(road), _ORIGINS[kind], start_station)
+            yield _road(str(key), geo_objects.shape_of(road, column), _ORIGINS[kind], start_station, reverse)
 
     def fits() -> Iterator[Fit]:
         for routes in _network.fit_network(read(), settings, executor):
@@ -273,7 +291,12 @@ def _checked_accuracy(accuracy: float | None) -> float | None:
     return accuracy
 
 
-def _road(name: str, shape: geo_objects.Shape, origin: Origin, start_station: float) -> Road:
-    parts = (Part(p[:, :2].copy().view(complex)[:, 0], p[:, 2] if p.shape[1] == 3 else None) for p in shape.parts)
+def _road(name: str, shape: geo_objects.Shape, origin: Origin, start_station: float, reverse: bool) -> Road:
+    parts, first = [], 0
+    for rows in shape.parts:
+        stated = None if shape.accuracies is None else shape.accuracies[first : first + len(rows)]
+        heights = rows[:, 2] if rows.shape[1] == 3 else None
+        parts.append(Part(rows[:, :2].copy().view(complex)[:, 0], heights, accuracies=stated))
+        first += len(rows)
     origin = Origin.UNORDERED_POINTS if shape.scattered and origin is Origin.LINE else origin
-    return Road(name, tuple(parts), origin, start_station, fault=shape.fault)
+    return Road(name, tuple(parts), origin, start_station, fault=shape.fault, reverse=reverse)

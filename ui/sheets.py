@@ -117,7 +117,7 @@ def readout(stored: StoredRoute, sheet: Sheet, station: float) -> str:
     line, units = stored.alignment, stored.units
     k = float(line.curvature(station))
     words = [f"Sta {sheet.marked(station)}", f"Az {azimuth(float(line.heading(station))):.2f}°"]
-    if stored.measures and np.isfinite(measure := stored.measures.at(station)):
+    if stored.route.measures and np.isfinite(measure := stored.route.measures.at(station)):
         words.insert(1, f"M {measure:.3f}")
     words.append(f"R {length(1 / abs(k), units, '.1f')} {'left' if k > 0 else 'right'}" if k else "straight")
     if vertical := stored.route.vertical:

@@ -17,11 +17,12 @@ from ..core.fitting.profile import HeightFit
 from ..core.fitting.results import PlanFit
 from ..core.geometry.alignment import Alignment
 from ..core.geometry.crossfall import CrossFall
-from ..core.geometry.measures import Measures
 from ..core.geometry.nearest import locate
 from ..core.network.corrected import order_along, with_points_in
+from ..core.network.last_check import DOUBTS
 from ..core.network.plans import OUTLIER
 from ..core.network.roads import Points, Route, Status
+from ..core.observations.tracks.provenance import Source
 from ..core.tables.crossfall import crossfall_from_rows
 from ..core.tables.error_model import stored_errors
 from ..core.tables.fit import TABLES
@@ -33,6 +34,7 @@ from .route_rows import Rows, route_request, rows_of
 
 _AGREE = 0.002  # metres, between a layer and the alignment that it was written with
 _STALE = 0.0005  # metres by which a point's station and offset may miss it
+_SAME_HEADING = 1e-7  # radians
 _AGREEING = 0.9  # share of the points; those past the ends have no true offset
 
 
@@ -44,7 +46,6 @@ class StoredRoute:
     rows: Mapping[str, Rows]  # by output; the elements and the points are in the route's order
     warnings: tuple[str, ...]
     crossfall: CrossFall | None
-    measures: Measures
 
     @property
     def layer(self) -> QgsVectorLayer:
@@ -92,6 +93,10 @@ def read_route(layer: QgsVectorLayer, name: str, offsets: Rows | None = None) ->
         plan=_plan(stored, points, errors, summary),
         held=frozenset(index for index, row in enumerate(stored.rows) if row["held"]),
         profile_status=next((status for status in Status if status == summary.get("z_status")), None),
+        source=next((source for source in Source if source == summary.get("source")), None),
+        coverage=summary.get("coverage"),
+        measures=stored.measures,
+        spacing=_spacing(rows.get("HEADINGS")),
     )
     if "PROFILE" in rows and rows["PROFILE"].values:
         try:
@@ -109,7 +114,12 @@ def read_route(layer: QgsVectorLayer, name: str, offsets: Rows | None = None) ->
         except AlignfitError as error:
             warnings.append(str(error))
     route = with_points_in(route, order)
-    return StoredRoute(route, stored.alignment, stored.units, rows, tuple(warnings), crossfall, stored.measures)
+    return StoredRoute(route, stored.alignment, stored.units, rows, tuple(warnings), crossfall)
+
+
+def _spacing(headings: Rows | None) -> float | None:
+    steps = np.diff(np.sort(headings.column("station"))) if headings else np.empty(0)
+    return float(np.mean(steps)) if len(steps) and np.mean(steps) > 0 else None
 
 
 def _places(rows: Rows) -> np.ndarray:
@@ -139,6 +149,9 @@ def _agrees(rows: Rows, output: str, stored: StoredAlignment) -> bool | None:
     stations = rows.column("station" if "station" in rows.values[0] else "sta_start")
     if output == "ROUTES":
         return bool(abs(rows.column("length")[0] - line.length) < _AGREE / 100)
+    if output == "HEADINGS":  # its points are on the input's line
+        turned = np.exp(1j * (line.heading(stations) - np.radians(90 - rows.column("fit_az"))))
+        return bool(np.mean(np.abs(turned - 1) < _SAME_HEADING) >= _AGREEING)
     known = np.isfinite(stations) & np.array([values.get("label") != "PI" for values in rows.values])
     if output == "PROFILE" and line.equations:
         stations = rows.column("sta_inner")
@@ -168,7 +181,8 @@ def _points(rows: Rows, stored: StoredAlignment) -> Points:
 def _plan(stored: StoredAlignment, points: Points, errors: ErrorModel, summary: Mapping[str, Any]) -> PlanFit:
     outliers = (points.reasons != "") | np.isnan(points.offsets)
     poor = summary.get("status") == Status.POOR
-    strays = poor and (summary.get("z_status") != Status.POOR or STRAYS in (summary["message"] or ""))
+    doubted = any(doubt in (summary.get("message") or "") for doubt in (STRAYS, *DOUBTS))
+    strays = poor and (summary.get("z_status") != Status.POOR or doubted)
     radius_sd = np.array([row["radius_sd"] for row in stored.rows], float)
     return PlanFit(stored.alignment, radius_sd, points.stations, points.offsets, outliers, errors, strays)
 

@@ -13,7 +13,6 @@ from ..core.diagrams import Window
 from ..core.errors import AlignfitError
 from ..core.network.roads import Route
 from ..core.tables.fit import OFFSETS, TABLES, RouteRows
-from ..core.tables.plan import PlanRows
 from ..core.tables.rendering import Record, Renderer
 from ..core.tables.schema import Row, Table, Vertices
 from ..processing_provider import compat
@@ -23,7 +22,6 @@ from .stored_route import StoredRoute
 
 _UNCHANGED = 1e-9  # metres
 _HEIGHT_FIELDS = ("z_status", "z_accuracy", "z_rms")
-_MEASURE_FIELDS = ("m_start", "m_end", "m_breaks", "measure")
 _OF_THE_PROFILE = ("PROFILE", "PVIS")
 
 
@@ -38,7 +36,7 @@ def write_route(stored: StoredRoute, route: Route, stretch: Window, focus: range
     """
     source = RouteRows(route, z_unit=_z_unit(stored))
     skipped = () if route.vertical else _HEIGHT_FIELDS
-    points, measured = _write_points(stored, route), _measures(stored, route)
+    points = _write_points(stored, route)
     for output in (name for name in outputs_to_write(stored) if name != "OFFSETS"):
         old, table, kind = stored.rows[output], TABLES[output], stored.rows[output].layer.wkbType()
         arcs, z, m = QgsWkbTypes.isCurvedType(kind), QgsWkbTypes.hasZ(kind), QgsWkbTypes.hasM(kind)
@@ -47,8 +45,6 @@ def write_route(stored: StoredRoute, route: Route, stretch: Window, focus: range
         rows = list(shaped)
         if output == "ROUTES" and z and old.features and not route.vertical:
             rows = [row._replace(shape=_draped(row.shape, old.features[0].geometry())) for row in rows]
-        if output in measured:
-            rows = [row._replace(values={**row.values, **more}) for row, more in zip(rows, measured[output])]
         records = renderer.render(rows, frame)
         cut = route.plan.alignment.knots[focus.start] if route.plan and focus else stretch[0]
         filled = {
@@ -83,25 +79,6 @@ def _write_points(stored: StoredRoute, route: Route) -> Rows:
         for point, value in column.items():
             written[point][name] = value
     return old._replace(values=written)
-
-
-def _measures(stored: StoredRoute, route: Route) -> dict[str, list[dict[str, Any]]]:
-    """By output, each row's values of the input's M, which stays where it was on the ground."""
-    if not stored.measures or (plan := route.plan) is None:
-        return {}
-    old, new = stored.alignment, plan.alignment
-    # Each joint takes the place on the former line that is abreast of it.
-    steady = np.flatnonzero((route.points.reasons == "") & (stored.route.points.reasons == ""))
-    steady = steady[np.argsort(route.points.stations[steady])]
-    stations = route.points.stations[steady]
-    along = new.knots + np.interp(new.knots, stations, stored.route.points.stations[steady] - stations)
-    along += ((new.point(new.knots) - old.point(along)) * np.exp(-1j * old.heading(along))).real
-    source = PlanRows(route.name, new, measures=stored.measures.moved(along, new.knots))
-    tables = {"OUTPUT": source.elements(), "CURVES": source.curves(), "KEYPOINTS": source.key_points()}
-    return {
-        output: [{name: row.values.get(name) for name in _MEASURE_FIELDS} for row in rows]
-        for output, rows in tables.items()
-    }
 
 
 def _z_unit(stored: StoredRoute) -> float:

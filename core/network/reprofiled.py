@@ -10,9 +10,9 @@ import numpy as np
 from ..blas import one_blas_thread
 from ..errors import AlignfitError
 from ..fitting.profile import Ground, Heights, fit_heights
-from .corrected import EXCLUDED
-from .roads import Route, Status
+from .roads import EXCLUDED, Points, Route, Status
 
+_SAME_SECTION, _SAME_STRING = 1.0, 0.5  # metres along and across the road
 _NUMBERS = re.compile(r"-?\d[\d.,]*\d|\d")
 _SENTENCE_END = re.compile(r"(?<=\.) ")
 
@@ -28,7 +28,7 @@ def with_profile_refitted(
     given = points.places >= 0
     stations, wanted = np.full(len(old.heights), np.nan), np.zeros(len(old.heights), bool)
     stations[points.places[given]] = points.stations[given]
-    wanted[points.places[given]] = points.reasons[given] != EXCLUDED
+    wanted[points.places[given & (points.reasons != EXCLUDED) & _innermost(points)]] = True
     # A point that has a height and no residual was never given to the profile, as a track's stops are not.
     known = np.isfinite(stations) & (np.isfinite(old.residuals) | (old.flags == "void"))
     chosen = known if ground else known & wanted
@@ -37,6 +37,7 @@ def with_profile_refitted(
     (fit,) = fit_heights([series], accuracy)
     if isinstance(fit, AlignfitError):
         return with_notes_replaced(route, (), (f"The profile was moved with the plan, and not fitted again. {fit}",))
+    fit = replace(fit, suspect=replace(route, ground=ground).is_spoilt_by(fit))
     heights, flags = old.heights.copy(), old.flags.astype(fit.flags.dtype)
     heights[chosen], flags[chosen] = fit.heights, fit.flags
     residuals = np.where(known, heights - fit.profile.height(np.where(known, stations, span[0])), np.nan)
@@ -46,6 +47,19 @@ def with_profile_refitted(
         vertical=replace(fit, heights=heights, residuals=residuals, flags=flags),
         profile_status=Status(fit.status),
     )
+
+
+def _innermost(points: Points) -> np.ndarray:
+    """False for the shots of a cross-section that lie further from its middle than another does."""
+    kept, placed = np.ones(len(points.stations), bool), np.flatnonzero(np.isfinite(points.stations))
+    if points.errors is None or not points.errors.shift.any() or not len(placed):
+        return kept
+    placed = placed[np.argsort(points.stations[placed])]
+    stations, aside = points.stations[placed], np.abs(points.errors.shift[placed])
+    sections = np.searchsorted(stations, np.column_stack([stations - _SAME_SECTION, stations + _SAME_SECTION]).ravel())
+    least = np.minimum.reduceat(np.append(aside, np.inf), sections)[::2]
+    kept[placed] = aside <= least + _SAME_STRING
+    return kept
 
 
 def with_notes_replaced(route: Route, old: tuple[str, ...], new: tuple[str, ...]) -> Route:

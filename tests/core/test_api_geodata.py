@@ -92,6 +92,31 @@ def test_a_frame_of_points_is_one_road_or_one_for_each_label(geopandas):
     assert radii(api.fit_network(one)) == radii(api.fit_alignment(one)) == pytest.approx([300], abs=1)
 
 
+def test_a_column_gives_each_rows_accuracy(geopandas):
+    shapes = [Point(row) for row in ROAD]
+    shots = geopandas.GeoDataFrame({"sd": [0.02] * 35 + [0.2] * 36}, geometry=shapes, crs=example.CRS)
+    for result in (api.fit_alignment(shots, accuracy="sd"), api.fit_network(shots, accuracy="sd")):
+        first, *_, last = result.table("OFFSETS")
+        assert last["sd"] / first["sd"] == pytest.approx(10, rel=0.3)
+    for roads, column, cause in ((shots, "error", "no column 'error'"), ({"A": ROAD}, "sd", "only a GeoDataFrame")):
+        with pytest.raises(api.AlignfitError, match=cause):
+            api.fit_network(roads, accuracy=column).table()
+
+
+def test_the_fits_options_reach_it():
+    fit = api.fit_alignment(ROAD, example.CRS, source="survey", reverse=True, spacing=20)
+    assert (fit.table("CURVES")[0]["turn"], fit.table("ROUTES")[0]["source"]) == ("right", "survey")
+    assert np.diff([row["station"] for row in fit.table("HEADINGS")]) == pytest.approx(20, rel=0.02)
+    corner = [(0, 0), (150, 0), (300, 0), (300, 200), (300, 400)]
+    assert [fit.alignment.start_station for fit in api.fit_network({"A": corner}, run_on=True)] == pytest.approx(
+        [0, 300]
+    )
+    kinked = api.fit_alignment([(0, 0), (200, 0), (400, 0), (600, 40), (800, 80)], angle_points=True)
+    assert [row["type"] for row in kinked.table()] == ["tangent"] * 2
+    with pytest.raises(api.AlignfitError, match="no source 'gps'"):
+        api.fit_alignment(ROAD, source="gps")
+
+
 def test_a_second_crs_must_agree(roads):
     assert next(api.fit_network(roads.iloc[:1], "EPSG:4326")).status == "ok"
     with pytest.raises(api.AlignfitError, match="are in WGS 84, but crs is .*work_crs"):

@@ -7,7 +7,7 @@ from osgeo import gdal, osr
 from qgis.core import QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import QPoint, Qt
 from qgis.PyQt.QtTest import QTest
-from running import TEMPORARY, line_layer, load, rows, table_layer
+from running import TEMPORARY, line_layer, load, point_layer, rows, table_layer
 
 from alignfit import api
 from alignfit.core import example
@@ -85,7 +85,25 @@ def test_a_note_on_the_former_profile_goes_with_it(desktop):
     assert "as spikes" in rows(layers["ROUTES"])[0]["message"] and rows(layers["OFFSETS"])[12]["z_flag"] == "spike"
     desktop.drag(112, 128, Qt.KeyboardModifier.ShiftModifier)
     desktop.press("Exclude points")
-    assert rows(layers["ROUTES"])[0]["message"] == "Corrected by hand."
+    assert rows(layers["ROUTES"])[0]["message"] == "Corrected by hand. Left out 1 of 115 points (excluded 1)."
+
+
+def test_a_correction_keeps_the_source_the_headings_and_a_cross_sections_crown(desktop):
+    plan, along = example.design(), np.repeat(np.arange(0, 701, 20.0), 3)
+    aside, noise = np.tile([3.5, 0, -3.5], 36), np.random.default_rng(3).normal(0, 0.01, (108, 3))
+    shots = plan.point(along) + 1j * np.exp(1j * plan.heading(along)) * aside + noise[:, :2] @ [1, 1j]
+    z = example.design_profile().height(along) - 0.05 * np.abs(aside) + noise[:, 2]
+    layers = desktop.fit(point_layer(shots, z=z), (*OUTPUTS, "HEADINGS"), SPACING=25)
+
+    def kept():
+        (route,) = rows(layers["ROUTES"])
+        height = read_profiles(layers["PROFILE"])[route["route"]].profile.height(200)
+        return route["source"], route["coverage"], layers["HEADINGS"].featureCount(), height
+
+    *before, height = kept()
+    desktop.fix_radius(390, "300")
+    assert "refitted." in desktop.status and kept() == (*before, pytest.approx(height, abs=0.01)) and None not in before
+    assert max(row["fit_curv"] for row in rows(layers["HEADINGS"])) == pytest.approx(1 / 300, rel=1e-9)
 
 
 def test_a_profile_that_has_not_moved_is_fitted_as_it_was():
