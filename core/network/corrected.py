@@ -20,6 +20,7 @@ from .roads import EXCLUDED, Points, Route, Status
 
 CORRECTED = "Corrected by hand."
 _OUTDATED = re.compile("|".join([*map(re.escape, (STRAYS, CORRECTED, *DOUBTS)), r"Left out [\d,]+ of [^)]*\)\."]))
+_STAGGER = 1.5  # metres along the road between the shots of one cross-section
 _MOST_BACKWARD = 0.25  # share of steps against the stationing, in points that are in order but noisy
 
 
@@ -48,7 +49,17 @@ def editable(route: Route) -> EditableFit:
     outliers = (points.reasons != "") | ~np.isfinite(points.stations + points.offsets + plane)
     errors = points.errors or route.plan.errors
     fit = replace(route.plan, stations=points.stations, offsets=points.offsets, outliers=outliers, errors=errors)
-    return EditableFit(fit, Trace(plane, _source(route, plane) is not Source.DRAWN), route.held)
+    return EditableFit(fit, Trace(_squared_off(plane, fit), _source(route, plane) is not Source.DRAWN), route.held)
+
+
+def _squared_off(plane: np.ndarray, fit: PlanFit) -> np.ndarray:
+    """With the shots of the first and last cross-sections moved abreast of the ends, which they may overhang."""
+    plane = plane.copy()
+    for end in fit.alignment.knots[[0, -1]]:
+        near = (np.abs(fit.stations - end) < _STAGGER) & ~fit.outliers
+        if near.any() and np.ptp(fit.errors.shift[near]) > 0:
+            plane[near] += (end - fit.stations[near]) * np.exp(1j * fit.alignment.heading(end))
+    return plane
 
 
 def _source(route: Route, plane: np.ndarray) -> Source:

@@ -7,7 +7,7 @@ being checked, so an error model that has swollen to cover a bad fit does not pa
 from __future__ import annotations
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
+from scipy.ndimage import minimum_filter1d, uniform_filter1d
 from scipy.spatial import cKDTree
 
 from ..geometry.alignment import Alignment
@@ -45,6 +45,7 @@ _LEAST_USED = 0.4  # share
 _LONGEST_BLUNDER = 5  # rejected points in a row; more are road, unless a receiver made them
 _LONGEST_DETOUR = 1.3  # three shots on three quarters of a circle
 _FEWEST_IN_ROWS, _MOST_ROWS = 16, 4
+_WHOLE_PATTERNS = 12  # points; a whole number of turns through two, three or four rows
 _ROWS_APART = 0.3  # metres
 _EMPTY_BETWEEN_ROWS = 0.75  # share of the offsets' range
 _BESIDE = 20.0  # metres between two edges that were surveyed one after the other
@@ -71,7 +72,8 @@ def doubts_about(
         halted = cleaning.in_one_place(plane[moving], np.isin(reasons[moving], (cleaning.STOP, cleaning.TURN)))
         index = np.setdiff1d(index, moving[halted], assume_unique=True)
     offsets = np.full(len(plane), np.nan)
-    offsets[index] = np.copysign(np.abs(plane[index] - alignment.point(points.stations[index])), points.offsets[index])
+    away = plane[index] - alignment.point(points.stations[index])
+    offsets[index] = np.copysign(np.abs(away), (away * np.exp(-1j * alignment.heading(points.stations[index]))).imag)
     shifts = np.clip(points.errors.shift - aside, -_WIDEST_SHIFT, _WIDEST_SHIFT) if points.errors else 0.0
     columns = np.broadcast_arrays(offsets - aside, shifts, np.nan_to_num(stated), reasons, points.stations)
     found = _doubts(source, *(column[index] for column in columns))
@@ -140,6 +142,11 @@ def _in_rows(offsets: np.ndarray) -> bool:
     """Whether offsets in order along the road keep stepping between a few values, with none between them."""
     if len(offsets) < _FEWEST_IN_ROWS or np.mean(np.abs(np.diff(offsets)) > _ROWS_APART) < 0.25:
         return False
+    # An alignment that wanders from one row to the other would blur them.
+    return _are_clustered(offsets) or _are_clustered(offsets - uniform_filter1d(offsets, _WHOLE_PATTERNS))
+
+
+def _are_clustered(offsets: np.ndarray) -> bool:
     trimmed = len(offsets) // 10
     gaps = np.sort(np.diff(np.sort(offsets)[trimmed:-trimmed]))
     widest = gaps[-1 - min(len(offsets) // _FEWEST_IN_ROWS, _MOST_ROWS - 2) :]

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import AlignfitError, Cancelled, Checkpoint
-from ..fitting.noise.model import ErrorModel
 from ..fitting.plan import fit_traces
 from ..fitting.results import PlanFit, Trace
 from ..geometry.measures import Measures
@@ -16,11 +15,10 @@ from ..geometry.nearest import locate
 from ..observations import limits
 from ..observations.crs.diagnosis import check_coordinates
 from ..observations.crs.projection import Frame, is_true_to_scale
-from ..observations.lines.true_arcs import exact_alignment
-from ..observations.lines.vertices import distinct
 from ..observations.scatter import FINEST
 from ..observations.tracks.cleaning import left_out
 from ..observations.tracks.provenance import Source
+from .exact import exact_fit
 from .last_check import ROWS, doubts_about, side_by_side
 from .roads import OUTLIER, UNFITTED, Part, Points, Road, Route, Settings, Status
 from .stretches import stretches_of, walked
@@ -114,7 +112,8 @@ def _at(values: np.ndarray | None, index: np.ndarray) -> np.ndarray | None:
 def _stretches(
     road: Road, part: Part, before: int, frame: Frame, plane: np.ndarray, settings: Settings
 ) -> tuple[list[_Unfitted], float]:
-    cut = stretches_of(replace(part, coordinates=plane), road.origin, settings.source, not settings.angle_points)
+    source = settings.source or road.source
+    cut = stretches_of(replace(part, coordinates=plane), road.origin, source, not settings.angle_points)
     seen, drawn, owners = cut.observed, cut.source is Source.DRAWN, cut.owners
     warnings = road.warnings + _scale_warnings(frame, seen.coordinates[cut.runs[0]], settings)
     by_owner = np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners, minlength=len(cut.runs)))[:-1])
@@ -139,24 +138,10 @@ def _stretches(
             spacing=settings.spacing,
         )
         trace = Trace(seen.coordinates, not drawn, cut.logged, seen.accuracies, seen.dilutions).subset(run)
-        exact = _exact(trace, settings) if drawn else None
+        exact = exact_fit(trace, settings.accuracy, settings.angle_points) if drawn else None
         measures = _at(seen.measures, run)
         stretches.append(_Unfitted(route, trace, plane[mine], measures, cut.in_sections, (ROWS,) * beside, exact))
     return stretches, cut.uncovered
-
-
-def _exact(trace: Trace, settings: Settings) -> PlanFit | None:
-    points, kept = trace.points, distinct(trace.points)
-    if not (found := exact_alignment(points[kept], settings.angle_points)):
-        return None
-    alignment, count = found[0], len(points)
-    stations = found[1][np.searchsorted(kept, np.arange(count), "right") - 1]
-    offsets = ((points - alignment.point(stations)) * np.exp(-1j * alignment.heading(stations))).imag
-    error = (settings.accuracy or FINEST) if trace.accuracies is None else float(np.median(trace.accuracies))
-    # An arc was drawn through three points, so it is as sure as its rise above its chord.
-    rises = [(1 - np.cos(min(abs(each.deflection), np.pi) / 2)) or np.nan for each in alignment.elements]
-    radius_sd = error * 1.5**0.5 / np.array(rises)
-    return PlanFit(alignment, radius_sd, stations, offsets, np.zeros(count, bool), ErrorModel.uniform(count, error))
 
 
 def _scale_warnings(frame: Frame, plane: np.ndarray, settings: Settings) -> tuple[str, ...]:

@@ -75,6 +75,7 @@ class Road:
     warnings: tuple[str, ...] = ()
     fault: str = "The geometry is empty."  # why there are no parts, if there are none
     reverse: bool = False  # stations run against its direction
+    source: Source | None = None  # if the input says what it is
 
 
 class Status(str, Enum):

@@ -11,7 +11,7 @@ from qgis.core import QgsProcessing, QgsProcessingParameterFeatureSource, QgsPro
 
 from ...core.errors import AlignfitError
 from ...core.network.roads import Origin, Part, Road
-from ...core.network.stretches import stretches_of
+from ...core.network.stretches import Stretches, stretches_of
 from ...core.observations.crs.diagnosis import check_coordinates
 from ...core.observations.crs.projection import Frame
 from ...core.observations.passes.averaging import SEPARATION, Pass, average_passes
@@ -70,10 +70,13 @@ class AveragePasses(Algorithm):
         for warning in check_coordinates(coordinates, projector.crs):
             job.warn(warning)
         frame = projector.frame(coordinates[np.isfinite(coordinates)])
-        passes = []
+        passes: list[Pass] = []
+        sources: dict[str, Source] = {}
         for done, road in enumerate(roads):
             job.progress(done, 2 * len(roads))
-            passes += [one for part in road.parts for one in _stretches(job, road, part, frame)]
+            for cut in filter(None, (_stretches(job, road, part, frame) for part in road.parts)):
+                passes += _passes(road.name, cut)
+                sources[road.name] = cut.source
         if not passes:
             raise AlignfitError("No pass can be used. The log gives the reason for each.")
 
@@ -87,6 +90,7 @@ class AveragePasses(Algorithm):
         for number, line in enumerate(centrelines, 1):
             values = {"route": str(number), "passes": line.passes, "spread": line.spread}
             values.update(length=np.abs(np.diff(line.points)).sum(), sources=",".join(line.names))
+            values["source"] = max((sources[name] for name in line.names), key=list(Source).index, default=None)
             output.write([Row(values, Vertices(line.points, line.heights))], frame)
 
 
@@ -109,14 +113,18 @@ def _read(job: Job, source: Any) -> Iterator[Road]:
             job.warn(f"{name} is left out. {error}")
 
 
-def _stretches(job: Job, road: Road, part: Part, frame: Frame) -> list[Pass]:
+def _stretches(job: Job, road: Road, part: Part, frame: Frame) -> Stretches | None:
     try:
         cut = stretches_of(replace(part, coordinates=frame.to_plane(part.coordinates)), road.origin, at_corners=False)
     except AlignfitError as error:
         job.warn(f"{road.name} is left out. {error}")
-        return []
+        return None
     if notes := " ".join(filter(None, (left_out(cut.reasons), *cut.notes))):
         job.info(f"{road.name}: {notes}")
+    return cut
+
+
+def _passes(name: str, cut: Stretches) -> list[Pass]:
     points, heights = cut.observed.coordinates, cut.observed.heights
     measured = cut.source is not Source.DRAWN
-    return [Pass(road.name, points[run], None if heights is None else heights[run], measured) for run in cut.runs]
+    return [Pass(name, points[run], None if heights is None else heights[run], measured) for run in cut.runs]

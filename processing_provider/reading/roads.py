@@ -11,6 +11,7 @@ from qgis.core import QgsFeature, QgsFeatureRequest, QgsWkbTypes
 
 from ...core.errors import AlignfitError
 from ...core.network.roads import Origin, Part, Road
+from ...core.observations.tracks.provenance import Source
 from .. import compat
 from ..job import Job
 from ..layers import features_of
@@ -18,6 +19,8 @@ from .line_layers import Lines
 from .point_layers import PointGroup, holds_points, name_of, read_accuracies, read_point_groups
 from .reversal import Reversal
 from .start_station import StartStation
+
+_OF_AVERAGED_PASSES = ("passes", "spread", "source")  # fields
 
 
 class Roads:
@@ -28,6 +31,7 @@ class Roads:
         self._id = job.field("ID_FIELD", source)
         self._start = StartStation(job, source)
         self._reversal = Reversal(job, source)
+        self._is_averaged = all(source.fields().lookupField(name) >= 0 for name in _OF_AVERAGED_PASSES)
         self._lines = Lines(job, source)
         self._groups = read_point_groups(job, source) if holds_points(job, source) else None
         self._accuracies = self._line_accuracies() if self._groups is None else {}
@@ -66,13 +70,18 @@ class Roads:
 
     def _of_line(self, feature: QgsFeature) -> Road:
         try:
-            road = Road(self._name(feature), self._lines.parts(feature))
+            road = Road(self._name(feature), self._lines.parts(feature), source=self._source_of(feature))
         except AlignfitError as error:
             return Road(self._name(feature), (), fault=str(error))
         if (accuracy := self._accuracies.get(feature.id(), 0.0)) > 0:
             parts = (replace(part, accuracies=np.full(len(part.coordinates), accuracy)) for part in road.parts)
             road = replace(road, parts=tuple(parts))
         return self._stationed(road, feature)
+
+    def _source_of(self, feature: QgsFeature) -> Source | None:
+        """A mean of tracks is too smooth to show what it was made of."""
+        stated = compat.plain(feature.attribute("source")) if self._is_averaged else None
+        return next((source for source in Source if source == stated), None)
 
     def _stationed(self, road: Road, feature: QgsFeature) -> Road:
         (station, doubt), (reverse, other) = self._start.of(feature), self._reversal.of(feature)

@@ -246,3 +246,11 @@ def test_a_log_that_loses_one_fix_in_ten_is_a_raw_track():
 def test_only_a_kink_makes_a_lines_long_chord_an_outage(hidden, stretches):
     points = laid((600, 0, 0), hidden, (600, 0, 0), spacing=12, error=0.2)
     assert len(clean_track(np.r_[points[:50], points[-50:]], chords=Chords.IN_LINE).stretches) == stretches
+
+
+@pytest.mark.parametrize("end", [0, -1])
+@pytest.mark.parametrize("size", [15j, -30j, 20 + 20j])
+def test_a_small_spike_at_an_end_is_no_curve(end, size):
+    points = FIXES.copy()
+    points[end] += size * np.exp(1j * ROAD.heading(ROAD.knots[end]))
+    assert np.flatnonzero(clean_timed(points).reasons != "").tolist() == [end % len(points)]

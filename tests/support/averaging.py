@@ -10,6 +10,7 @@ from alignfit.core.geometry.nearest import locate
 from alignfit.core.network.fit import fit_network
 from alignfit.core.network.roads import Part, Road, Settings
 from alignfit.core.observations.passes.averaging import Pass, average_passes
+from alignfit.core.observations.tracks.provenance import Source
 
 # Arcs that one pass can find, so that what is measured is their error and not their detection.
 BENDS = Terrain(radius=(100, 400), arc=(120, 250), spiral=(30, 60), tangent=(100, 250))
@@ -23,7 +24,7 @@ def radius_errors(count, roads, terrain=PLAIN_BENDS):
     for seed, truth in enumerate(truths):
         tracks = [driven(truth, 1000 * seed + 20 * count + n).points[:: -1 if n % 2 else 1] for n in range(count)]
         (line,), _ = average_passes([Pass(str(n), track, measured=True) for n, track in enumerate(tracks)])
-        lines.append(Road(str(seed), (Part(line.points),)))
+        lines.append(Road(str(seed), (Part(line.points),), source=Source.TRACK))
     errors = []
     for truth, (route,) in zip(truths, fit_network(lines, Settings())):
         arcs = [element for element in truth.elements if element.kind is Kind.CURVE]

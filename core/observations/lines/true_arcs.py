@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,11 +12,12 @@ from ...geometry.alignment import Alignment
 from ...geometry.element import Element
 
 _STEP = math.radians(1)
-_FEWEST_CHORDS = 8  # so that the flattest arc still shows as one
+FEWEST_CHORDS = 8  # so that the flattest arc still shows as one
 _FEWEST_EVEN = 3  # chords; any two of one length lie on a circle
 _EXACT = 2e-7  # in the unit of the coordinates; a hundred times the rounding of a northing
 _SMOOTH = 1e-3  # radians at a joint; rounding to the millimetre leaves less
 _STRAIGHT = 1e-3  # metres off a chord
+_LONGEST_ROUNDING, _DEEPEST_ROUNDING = 10.0, 1.0  # metres along each straight, and in from the vertex
 _SHORTEST_STRAIGHT = 20.0  # metres beside an angle point; shorter ones may be the chords of a spiral
 
 
@@ -28,7 +30,7 @@ def stroked(start: complex, middle: complex, end: complex) -> tuple[np.ndarray, 
     half = _half_deflection(start, middle, end)
     if not _STRAIGHT * 1e-9 < abs(half) < math.pi - 1e-9:
         return np.array([start, middle, end]), 0.5
-    turned = np.linspace(0, half, max(math.ceil(abs(2 * half) / _STEP), _FEWEST_CHORDS) + 1)[:-1]
+    turned = np.linspace(0, half, max(math.ceil(abs(2 * half) / _STEP), FEWEST_CHORDS) + 1)[:-1]
     points = start + (end - start) * np.sin(turned) / math.sin(half) * np.exp(1j * (turned - half))
     return np.append(points, end), 1 + cmath.phase((middle - start) / (end - start)) / half
 
@@ -55,10 +57,10 @@ def even_arcs(points: np.ndarray) -> list[tuple[int, int]]:
     return arcs[1:]
 
 
-def exact_alignment(points: np.ndarray, angle_points: bool = False) -> tuple[Alignment, np.ndarray] | None:
+def exact_alignment(points: np.ndarray) -> tuple[Alignment, np.ndarray] | None:
     """The arcs and straights that distinct vertices are, and each vertex's station.
 
-    None if they have no arc, or do not join smoothly, and so must be fitted.
+    Two long straights may meet at an angle. None if there is no arc, or any other kink, so that it must be fitted.
     """
     arcs = even_arcs(points)
     if not arcs:
@@ -66,10 +68,11 @@ def exact_alignment(points: np.ndarray, angle_points: bool = False) -> tuple[Ali
     elements: list[Element] = []
     stations, reached = np.zeros(len(points)), 0
     for first, last in [*arcs, (len(points) - 1, len(points) - 1)]:
+        stations[reached : first + 1] = stations[reached]
         for start, end in [*_straights(points, reached, first), *[(first, last)] * (last > first)]:
             vertices = points[start : end + 1]
             element = _arc(vertices) if start == first else _straight(vertices)
-            if elements and not _follows(elements[-1], element, angle_points):
+            if elements and not _follows(elements[-1], element):
                 return None
             walked = np.cumsum(np.abs(np.diff(vertices)))
             stations[start + 1 : end + 1] = stations[start] + walked * element.length / walked[-1]
@@ -79,12 +82,30 @@ def exact_alignment(points: np.ndarray, angle_points: bool = False) -> tuple[Ali
     return (alignment, stations) if np.abs(alignment.point(stations) - points).max() < 2 * _STRAIGHT else None
 
 
+def with_corners_rounded(alignment: Alignment) -> tuple[Alignment, list[int]]:
+    """With a short curve wherever two tangents meet, and the indices of those curves."""
+    elements, added = [alignment.elements[0]], []
+    for after in alignment.elements[1:]:
+        before, kink = elements[-1], _kink(elements[-1], after)
+        if kink and not (before.k0 or after.k0):
+            reach = min(
+                before.length / 5, after.length / 5, _LONGEST_ROUNDING, _DEEPEST_ROUNDING / abs(math.tan(kink / 4))
+            )
+            curvature = math.tan(kink / 2) / reach
+            elements[-1] = replace(before, length=before.length - reach)
+            added.append(len(elements))
+            elements.append(Element(elements[-1].end, before.start_heading, kink / curvature, curvature, curvature))
+            after = replace(after, start=complex(after.point(reach)), length=after.length - reach)
+        elements.append(after)
+    return Alignment(tuple(elements)), added
+
+
 def _straights(points: np.ndarray, first: int, last: int) -> list[tuple[int, int]]:
     """Between two vertices, without those that lie on a chord."""
     run = points[first : last + 1]
     aside = ((run[1:-1] - run[:-2]) * np.exp(-1j * np.angle(run[2:] - run[:-2]))).imag
     corners = [first, *(first + 1 + np.flatnonzero(np.abs(aside) > _STRAIGHT)).tolist(), last]
-    return list(zip(corners, corners[1:])) if last > first else []
+    return list(zip(corners, corners[1:])) if np.abs(run - run[0]).max() > _STRAIGHT else []
 
 
 def _straight(vertices: np.ndarray) -> Element:
@@ -106,10 +127,10 @@ def _kink(before: Element, after: Element) -> float:
     return math.remainder(after.start_heading - before.end_heading, math.tau)
 
 
-def _follows(before: Element, after: Element, angle_points: bool) -> bool:
+def _follows(before: Element, after: Element) -> bool:
     if before.k0 or after.k0:
         return abs(_kink(before, after)) < _SMOOTH
-    return angle_points and min(before.length, after.length) > _SHORTEST_STRAIGHT
+    return min(before.length, after.length) > _SHORTEST_STRAIGHT
 
 
 def _append(elements: list[Element], element: Element) -> None:

@@ -16,6 +16,7 @@ _LEAST_SPIKE = 3.0  # m; smaller ones are left to the fitter's robust loss
 _SPIKE_IN_NOISES = 8.0
 _LONGEST_BURST = 3  # cells; longer excursions are found as a pair of jumps
 _SPIKE_TURNING = 0.7  # radians of to and fro that vanish with a spike; a real bend's turning stays
+_END_KINK = 0.4  # radians
 
 _STOP_SIZE = 25.0  # m that the fix of a standing receiver may wander
 _CRAWL = 5.0  # times slower than the usual pace
@@ -97,6 +98,11 @@ def spikes(skeleton: Skeleton) -> np.ndarray:
         for start in before[likely][np.argsort(-saved[likely])]:
             if not found[start : start + size + 2].any():
                 found[start + 1 : start + size + 1] = True
+    # A spike at an end has no way back to give it away, only the kink at which it joins the road.
+    for end, inward in ((0, 1), (-1, -1)) if len(points) > 4 else ():
+        kink, *next_turns = np.abs(skeleton.turns[::inward][1:4])
+        aside = skeleton.steps[end] * np.sin(min(kink, np.pi / 2))
+        found[end] |= aside > least and kink > max(_END_KINK, 3 * max(next_turns))
     return found
 
 

@@ -7,6 +7,7 @@ from enum import Enum
 import numpy as np
 
 from .. import limits
+from ..lines.true_arcs import FEWEST_CHORDS, even_arcs
 from ..lines.vertices import original_vertices, split_at_corners, zigzags
 from ..text.times import is_clocked
 from .skeleton import Scale, chord_offsets, turns
@@ -54,6 +55,8 @@ def is_raw_track(points: np.ndarray) -> bool:
     steps, offsets = np.abs(np.diff(moved)), chord_offsets(moved)
     if np.mean(np.abs(offsets) < _COLLINEAR) > 0.5:
         return False  # densified, or computed
+    if any(last - first >= FEWEST_CHORDS for first, last in even_arcs(moved)):
+        return False  # no receiver draws an exact arc
     if len(moved) < len(points) * (1 - _LOGGED_REPEATS):
         return True
     if len(original_vertices(moved)) < (1 - _DENSIFIED) * len(moved) or _has_split_chords(steps, offsets):
