@@ -30,6 +30,7 @@ CENTRELINES = Table(
         Field("spread", Type.LENGTH, "Spread", "RMS distance of the passes from it; half the width between two edges"),
         Field("sources", Type.TEXT, "Source passes", "Their names, between commas"),
         UNITS,
+        Field("source", Type.TEXT, "Source", "Of the passes: `drawn line`, `survey` or `track`. The fit follows it"),
     ),
 )
 
