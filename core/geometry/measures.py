@@ -35,8 +35,11 @@ class Measures:
     values: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @classmethod
-    def observed(cls, stations: ArrayLike, values: ArrayLike) -> Measures:
-        """From the input's vertices in their own order, which may be against the stations, with their raw M."""
+    def observed(cls, stations: ArrayLike, values: ArrayLike, rate: float = 0.0) -> Measures:
+        """From the input's vertices in their own order, which may be against the stations, with their raw M.
+
+        `rate` is the `rate_along` the whole input, without which a short piece of it cannot tell a restart.
+        """
         along, measures = np.round(np.asarray(stations, float), 6), np.asarray(values, float)
         along, measures = along[np.isfinite(along)], measures[np.isfinite(along)]
         if len(along) < 2:
@@ -51,7 +54,7 @@ class Measures:
         known = np.isfinite(measures)
         lone = np.r_[False, ~known[1:-1] & known[:-2] & known[2:], False][: len(known)]
         along, measures = along[~lone], measures[~lone]
-        return cls._of_spans(_sound_spans(along, measures))
+        return cls._of_spans(_sound_spans(along, measures, rate))
 
     @classmethod
     def stored(cls, alignment: Alignment, rows: Sequence[Mapping[str, Any]]) -> Measures:
@@ -147,6 +150,13 @@ def places_in(spans: np.ndarray, wanted: np.ndarray, reach: float) -> tuple[np.n
     return index, stations, np.abs(exact - stations)
 
 
+def rate_along(points: np.ndarray, values: np.ndarray | None) -> float:
+    """The usual measure in a metre of a line of complex vertices; 0 if it has none."""
+    if values is None:
+        return 0.0
+    return _usual_rate(np.abs(np.diff(points)), np.diff(np.where(np.abs(values) < _NO_DATA, values, np.nan)))
+
+
 def _usual_rate(lengths: np.ndarray, changes: np.ndarray) -> float:
     """Measure in a metre, or 0. A long span counts for more, but one alone may hold a restart and must not decide."""
     moving = (lengths > 0) & (np.abs(changes) > 0)
@@ -158,10 +168,10 @@ def _usual_rate(lengths: np.ndarray, changes: np.ndarray) -> float:
     return float(rates[order][np.searchsorted(weights, weights[-1] / 2)])
 
 
-def _sound_spans(along: np.ndarray, measures: np.ndarray) -> np.ndarray:
+def _sound_spans(along: np.ndarray, measures: np.ndarray, rate: float) -> np.ndarray:
     """The spans between vertices over which the measures run on, with those that hold a restart cut in two."""
     lengths, changes = np.diff(along), np.diff(measures)
-    usual = _usual_rate(lengths, changes)
+    usual = rate or _usual_rate(lengths, changes)
     if not usual:
         return np.empty((0, 4))
     rates = np.divide(changes, lengths, out=np.full(len(lengths), np.nan), where=lengths > 0)

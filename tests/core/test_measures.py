@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from alignfit.core.errors import AlignfitError
 from alignfit.core.geometry.alignment import Alignment
-from alignfit.core.geometry.measures import Measures, places_in
+from alignfit.core.geometry.measures import Measures, places_in, rate_along
 from alignfit.core.tables.plan import PlanRows
 
 NAN = np.nan
@@ -66,6 +66,15 @@ def test_a_jump_at_a_joint_gives_each_element_its_own_side():
     assert found == [pytest.approx(each) for each in [(5, 5.3, None), (0, 0.2, None), (0.2, 0.7, None)]]
     assert [(row.values["m_start"], row.values["m_end"]) for row in rows.curves()] == [pytest.approx((0, 0.2))]
     assert [row.values["measure"] for row in rows.key_points()] == pytest.approx([5, 0, NAN, 0.2, 0.7], nan_ok=True)
+
+
+def test_a_piece_that_is_only_a_restart_has_no_measures():
+    rate = rate_along(VERTICES + 0j, county_line(VERTICES))
+    assert rate == pytest.approx(1 / MILE)
+    assert not Measures.observed([400, 420], county_line(np.array([400, 420])), rate)
+    assert Measures.observed([380, 400], county_line(np.array([380, 400])), rate).at(390) == pytest.approx(
+        12 + 390 / MILE
+    )
 
 
 def test_rounded_measures_fit_a_shapefiles_field():
