@@ -46,6 +46,7 @@ _LONGEST_BLUNDER = 5  # rejected points in a row; more are road, unless a receiv
 _LONGEST_DETOUR = 1.3  # three shots on three quarters of a circle
 _FEWEST_IN_ROWS, _MOST_ROWS = 16, 4
 _WHOLE_PATTERNS = 12  # points; a whole number of turns through two, three or four rows
+_FEWEST_FOR_HOLLOW, _HOLLOW = 40, 0.6  # a tenth of normal errors are under 0.19 of their median
 _ROWS_APART = 0.3  # metres
 _EMPTY_BETWEEN_ROWS = 0.75  # share of the offsets' range
 _BESIDE = 20.0  # metres between two edges that were surveyed one after the other
@@ -143,7 +144,10 @@ def _in_rows(offsets: np.ndarray) -> bool:
     if len(offsets) < _FEWEST_IN_ROWS or np.mean(np.abs(np.diff(offsets)) > _ROWS_APART) < 0.25:
         return False
     # An alignment that wanders from one row to the other would blur them.
-    return _are_clustered(offsets) or _are_clustered(offsets - uniform_filter1d(offsets, _WHOLE_PATTERNS))
+    level = offsets - uniform_filter1d(offsets, _WHOLE_PATTERNS)
+    nearest, typical = np.quantile(np.abs(level), [0.1, 0.5])
+    hollow = len(level) >= _FEWEST_FOR_HOLLOW and nearest > max(_HOLLOW * typical, _ROWS_APART / 2)
+    return bool(hollow) or _are_clustered(offsets) or _are_clustered(level)
 
 
 def _are_clustered(offsets: np.ndarray) -> bool:

@@ -249,8 +249,8 @@ def test_only_a_kink_makes_a_lines_long_chord_an_outage(hidden, stretches):
 
 
 @pytest.mark.parametrize("end", [0, -1])
-@pytest.mark.parametrize("size", [15j, -30j, 20 + 20j])
+@pytest.mark.parametrize("size", [15j, -30j, 20 + 20j, 60])
 def test_a_small_spike_at_an_end_is_no_curve(end, size):
     points = FIXES.copy()
-    points[end] += size * np.exp(1j * ROAD.heading(ROAD.knots[end]))
+    points[end] += size * (1 if end else -1) * np.exp(1j * ROAD.heading(ROAD.knots[end]))
     assert np.flatnonzero(clean_timed(points).reasons != "").tolist() == [end % len(points)]

@@ -45,7 +45,9 @@ def holes(skeleton: Skeleton, chords: Chords) -> np.ndarray:
     carried = (earlier + later) / 2 * (steps + usual) / (2 * usual)
     bulge = steps * np.minimum(np.abs(entry) + np.abs(leave), np.abs(entry - carried) + np.abs(leave - carried)) / 8
     gap = (steps > _LONG_STEP * usual) & ((steps > _LONGEST_BRIDGE) | (bulge > _LARGEST_BULGE))
-    if chords is not Chords.NEVER:
+    if chords is Chords.NEVER:
+        gap[[0, -1]] |= (steps > _LONG_STEP * usual)[[0, -1]]  # nothing beyond a lone fix confirms it
+    else:
         # Surveyors shoot curves closely and tangents at their ends only. Such a step leaves each curve in line.
         blur = 4 * noise / usual + _LEAST_KINK
         in_line = (np.abs(entry) <= np.abs(earlier) + blur) & (np.abs(leave) <= np.abs(later) + blur)
