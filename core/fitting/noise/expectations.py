@@ -30,9 +30,11 @@ class Expectation:
     smooths: Range = (0.0, 4.0)  # the size of the smooth part; over half of the second is a surprise
     length: float = 60.0  # its usual length
     lengths: Range = (0.0, np.inf)
+    sharpest: float = np.inf  # its size over its length squared; error that bends more is taken for the road
     most_ratio: float = np.inf  # of the smooth part to the other
     smooth_price: float = 4.0  # of there being a smooth part in precise points
     rough_price: float = 4.0  # and in rough ones; negative where it is expected
+    rounding: float = 0.0  # a further price of each transition in rough points, as tracing rounds off a curve's ends
     in_plan: bool = True  # heights have no jogs
     driven: bool = False  # the points may be a vehicle's, which changes lane
 
@@ -55,6 +57,7 @@ class Expectation:
         away = np.abs(np.log(white / self.white))
         cost = np.where(ratio > 0, shape, 0.0) + self.surprise * np.log1p(away**2)
         possible = _within(white, self.whites) & _within(length, self.lengths) & (ratio <= self.most_ratio)
+        possible = possible & (smooth <= self.sharpest * length**2)
         # Independent error that is large enough hides any wander.
         possible = possible & (smooth <= self.smooths[1]) & (np.maximum(smooth, white / 2) >= self.smooths[0])
         return np.where(possible & (away < 1e-6 if self.given else True), cost, np.inf)
@@ -65,7 +68,7 @@ def _within(values: np.ndarray, bounds: Range) -> np.ndarray:
 
 
 # Part of a traced line's error is that of the image and of the eye, which all its vertices share.
-DRAWN = Expectation(white=0.4, surprise=4.0, whites=(FINEST, 0.8), smooths=(0.0, 1.0), rough_price=0.0)
+DRAWN = Expectation(white=0.4, surprise=4.0, whites=(FINEST, 0.8), smooths=(0.0, 1.6), sharpest=2.5e-4, rough_price=2.0, rounding=2.5)
 SCATTERED = Expectation(white=0.4)  # a line whose vertices zigzag, and so show their own error
 SURVEYED = Expectation(smooths=(0.0, 6.0), length=100.0, rough_price=-4.0, driven=True)
 # Shots at the key points leave little over to show their error, but are seldom taken with a poor instrument.

@@ -76,7 +76,7 @@ def _learn(subject: Subject, estimate: Estimate, material: float) -> bool:
     after = np.searchsorted(stations, np.append(table[1:, START], np.inf), "right")
     affected = (counted[after] > counted[before]).tolist()
     layout = [piece._replace(settled=0.0) if hit else piece for piece, hit in zip(subject.layout, affected)]
-    subject.layout = _reopened(layout, subject.habit)
+    subject.layout = _reopened(layout, subject.priced_habit)
     return relearn
 
 

@@ -9,6 +9,7 @@ from .layout import UNSOLVED, Layout, Piece, staircase_top
 
 _WORTH_TRYING = 3.5  # chi-squared that a new knot must promise
 _PLAIN = 400.0  # curvature times length squared, over the error, beyond which no rival can do without a piece
+_SHOWS = 1.5  # times the error, that a transition must shift an arc to show by itself
 _ROOM = 0.4  # the share of a piece that a new neighbour may take at first
 
 
@@ -41,7 +42,7 @@ def rivals(window: Layout, centre: int, hints: list[Hint], spiral: float | None,
     if centre + 1 < len(window):
         changes.append(_filled(window, centre, spiral))
     if spiral:
-        changes.append(_eased(window, centre, spiral) if window[centre].k else _closed(window, centre, spiral))
+        changes.append(_eased(window, centre, spiral, error) if window[centre].k else _closed(window, centre, spiral))
         changes.append(_cut_short(window, centre))
     for change in changes:
         yield from map(tidied, change)
@@ -202,7 +203,7 @@ def _with_gap(window: Layout, j: int, width: float) -> Layout:
     ]
 
 
-def _eased(window: Layout, j: int, spiral: float) -> Iterator[Layout]:
+def _eased(window: Layout, j: int, spiral: float, error: float) -> Iterator[Layout]:
     """Add, remove, tie or untie an arc's transitions."""
     piece = window[j]
     if piece.start == piece.end:
@@ -216,7 +217,12 @@ def _eased(window: Layout, j: int, spiral: float) -> Iterator[Layout]:
     def marked(layout: Layout, tied: float) -> Layout:
         return [*layout[:j], Piece(*layout[j][:3], tied), *layout[j + 1 :]]
 
+    # Transitions that hardly shift the arc cannot be told apart, so they are tried only as a pair.
+    can_tie = len(sides) == 2 and not (window[j - 1].k or window[j + 1].k)
+    faint = max(width, min(0.6 * (piece.end - piece.start), 2 * spiral)) ** 2 * abs(piece.k) / 24 < _SHOWS * error
     for side, present in zip(sides, has):
+        if faint and not present and not any(has):
+            continue
         if not piece.tied and (side == j or not window[side].k):  # an arc before this one tries their shared side
             yield _with_gap(window, side, 0.0 if present else width)
     if len(sides) < 2:
@@ -224,10 +230,9 @@ def _eased(window: Layout, j: int, spiral: float) -> Iterator[Layout]:
     both = window
     for side, present in zip(sides, has):
         both = both if present else _with_gap(both, side, width)
-    can_tie = not (window[j - 1].k or window[j + 1].k)
     if can_tie and not piece.tied:
         yield marked(both, 1.0)
-    if piece.tied or not any(has):
+    if (piece.tied or not any(has)) and not (faint and can_tie):
         yield marked(both, 0.0)
     if all(has) and piece.end - piece.start < spiral / 3:
         middle = (piece.start + piece.end) / 2

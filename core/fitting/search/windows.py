@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ _AT_ONCE = 1200  # windows; bounds the memory
 # Points this many places from the nearest knot start a new bin. Far from a knot, the mean of many
 # points says as much as the points do, so a window's size hardly depends on its elements' lengths.
 _BIN_EDGES = np.unique(np.round(1.75 ** np.arange(40)).astype(np.int64) - 1)
+_TRACED = 0.45  # metres of error, from which a line is likely to have been traced by eye
 _DISTRUST = 3.0  # an outlier's standard deviation over its miss
 _FEW_POINTS = 4  # per piece; binning would save nothing
 
@@ -39,6 +40,11 @@ class Subject:
     blunders: np.ndarray  # metres by which each value that is an outlier misses; else 0
     unsure: np.ndarray  # a further standard deviation, of the values on a fault of the path
     habit: SpiralHabit = field(default_factory=SpiralHabit)
+
+    @property
+    def priced_habit(self) -> SpiralHabit:
+        rough = 1 / (1 + (_TRACED / float(np.median(self.errors.total))) ** 8)
+        return replace(self.habit, cost=self.habit.cost + self.expected.rounding * rough)
 
     @property
     def variances(self) -> np.ndarray:
@@ -93,7 +99,7 @@ def windows_at(
             spans[place.subject].append((layout[0].start, layout[-1].end))
         for i in spans.keys() - samples.keys():
             samples[i] = samples_of(subjects[i], family)
-        yield part, Windows.gather([WindowSpans(samples[i], subjects[i].habit, spans[i]) for i in spans]), layouts
+        yield part, Windows.gather([WindowSpans(samples[i], subjects[i].priced_habit, spans[i]) for i in spans]), layouts
 
 
 class Samples(NamedTuple):
