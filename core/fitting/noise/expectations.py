@@ -68,7 +68,9 @@ def _within(values: np.ndarray, bounds: Range) -> np.ndarray:
 
 
 # Part of a traced line's error is that of the image and of the eye, which all its vertices share.
-DRAWN = Expectation(white=0.4, surprise=4.0, whites=(FINEST, 0.8), smooths=(0.0, 1.6), sharpest=2.5e-4, rough_price=2.0, rounding=2.5)
+DRAWN = Expectation(
+    white=0.4, surprise=4.0, whites=(FINEST, 0.8), smooths=(0.0, 1.6), sharpest=2.5e-4, rough_price=2.0, rounding=2.5
+)
 SCATTERED = Expectation(white=0.4)  # a line whose vertices zigzag, and so show their own error
 SURVEYED = Expectation(smooths=(0.0, 6.0), length=100.0, rough_price=-4.0, driven=True)
 # Shots at the key points leave little over to show their error, but are seldom taken with a poor instrument.
@@ -86,4 +88,4 @@ LOGGED = Expectation(
 )
 # A spline has the error of the points that it was drawn through, and shows none of it.
 SPLINE = Expectation(white=0.1, whites=(0.1, 0.8), smooths=(0.4, 1.5), lengths=(45.0, 60.0), most_ratio=8.5)
-HEIGHTS = Expectation(white=0.05, smooths=(0.0, 10.0), length=40.0, in_plan=False)
+HEIGHTS = Expectation(white=0.05, smooths=(0.0, 10.0), length=25.0, in_plan=False)

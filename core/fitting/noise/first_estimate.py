@@ -142,4 +142,6 @@ def _chosen(runs: list[_Run], expected: Expectation) -> ErrorModel:
     shape, size = cheapest_models(blocks, priors, _RESIZING, _RESHAPING)
     counts = np.concatenate([np.diff(run.blocks) for run in runs])
     white, ratio = np.repeat(sizes[size], counts), np.repeat(RATIOS[shape], counts)
-    return ErrorModel.uniform(len(white), white, white * ratio, SMOOTH_LENGTH, SMOOTH_ORDER)
+    # Segments show only the quick waves of the smooth part. Supposing too much of the slow ones would lose true curves.
+    length = min(SMOOTH_LENGTH, expected.length)
+    return ErrorModel.uniform(len(white), white, white * ratio * (length / SMOOTH_LENGTH) ** 1.5, length, SMOOTH_ORDER)

@@ -80,6 +80,10 @@ def _fault(subject: Subject, before: int, after: int, family: Family) -> _Fault 
     bends = [piece.k - k for piece in inner]
     if not min(bends) < 0 < max(bends) or abs(first.k - last.k) > _OTHER_RADIUS * min(max(bends), -min(bends)):
         return None
+    series = subject.observed
+    few = np.diff(np.searchsorted(series.stations, [first.end, last.start]))[0] <= _JOG_POINTS
+    if not (few or subject.expected.driven):
+        return None
     run: Layout = [
         Piece(first.end, first.end, 0.0),
         *(p._replace(k=p.k - k) for p in inner),
@@ -89,12 +93,11 @@ def _fault(subject: Subject, before: int, after: int, family: Family) -> _Fault 
     step, swing = float(offsets[-1] - headings[-1] * span / 2), float(np.abs(offsets).max())
     if abs(headings[-1]) > _KINK * np.abs(headings).max():
         return None
-    series = subject.observed
     wander = subject.errors.smooth[subject.series.nearest(np.array(first.end))]
     at_speed = span > _LANE_CHANGE[0] and abs(k) < _FAST_BEND and min(lengths) > span / 4
     if subject.expected.driven and at_speed and _WANDERS[0] < wander < _WANDERS[1] and _LANE[0] < abs(step) < _LANE[1]:
         return _Fault(before, after, step, swing)
-    if swing > _JOG or np.diff(np.searchsorted(series.stations, [first.end, last.start]))[0] > _JOG_POINTS:
+    if swing > _JOG or not few:
         return None
     if abs(step) < swing / 3:
         return _Fault(before, after, 0.0, 3 * swing)

@@ -21,7 +21,7 @@ from .windows import Subject
 
 _WAVELENGTHS = (60.0, 300.0)  # metres; between them lies what a layout can mistake for design
 # The change in the logarithm of the error that calls for another search, after each one.
-_MATERIAL = (0.2, 0.35, 0.6, np.inf)
+_MATERIAL = (0.3, 0.4, 0.6, np.inf)
 
 
 def discover(
@@ -44,11 +44,11 @@ def discover(
     prune(subjects, solver)
     pending = learning = subjects
     for material in _MATERIAL:
-        settle(pending, solver)
+        settle(pending, solver, again=pending is not subjects)
         if not learning:
             break
         if faulty := [each for each in learning if each.expected.in_plan and absorb_path_faults(each, solver.family)]:
-            settle(faulty, solver)
+            settle(faulty, solver, again=True)
         changed = [
             _learn(subject, estimate, material)
             for subject, estimate in zip(learning, likeliest_errors(learning, solver))

@@ -26,6 +26,7 @@ _MARGINS = (0.3, 0.3, 0.5, 1, 1.5, 2, 3, 5, 8, 12, 18, 25, 35, 50, 70, 100, 150,
 # Pieces that will not settle are being pulled to and fro by windows that see too little of their
 # surroundings, so later rounds look further.
 _WIDEN_AFTER = 6
+_SKIPPED = 3  # of the finest margins, for a layout that has settled before
 _PRUNING_MARGINS = (1.0,) * 3
 
 
@@ -36,9 +37,9 @@ def prune(subjects: Sequence[Subject], solver: Solver) -> None:
         subject.layout = [Piece(*piece[:4]) for piece in subject.layout]
 
 
-def settle(subjects: Sequence[Subject], solver: Solver) -> None:
+def settle(subjects: Sequence[Subject], solver: Solver, again: bool = False) -> None:
     """Improve the subjects' layouts in place until no change helps."""
-    _improve(subjects, solver, _MARGINS, rivals, lambda round_: int(round_ >= _WIDEN_AFTER))
+    _improve(subjects, solver, _MARGINS[_SKIPPED * again :], rivals, lambda round_: int(round_ >= _WIDEN_AFTER))
 
 
 def _improve(

@@ -222,7 +222,7 @@ class Batch:
             width = lengths[:, 1::2, None]
             t = beyond * (1 / np.maximum(width, 1e-9))
             t += 1
-            np.clip(t, 0, 1, out=t)
+            np.minimum(np.maximum(t, 0, out=t), 1, out=t)
             np.maximum(beyond, 0, out=beyond)
             once, twice = _integrated_shape(self.family, t)
             once *= -width

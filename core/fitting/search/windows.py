@@ -99,7 +99,11 @@ def windows_at(
             spans[place.subject].append((layout[0].start, layout[-1].end))
         for i in spans.keys() - samples.keys():
             samples[i] = samples_of(subjects[i], family)
-        yield part, Windows.gather([WindowSpans(samples[i], subjects[i].priced_habit, spans[i]) for i in spans]), layouts
+        yield (
+            part,
+            Windows.gather([WindowSpans(samples[i], subjects[i].priced_habit, spans[i]) for i in spans]),
+            layouts,
+        )
 
 
 class Samples(NamedTuple):
