@@ -147,7 +147,8 @@ def _in_rows(offsets: np.ndarray) -> bool:
     level = offsets - uniform_filter1d(offsets, _WHOLE_PATTERNS)
     nearest, typical = np.quantile(np.abs(level), [0.1, 0.5])
     hollow = len(level) >= _FEWEST_FOR_HOLLOW and nearest > max(_HOLLOW * typical, _ROWS_APART / 2)
-    return bool(hollow) or _are_clustered(offsets) or _are_clustered(level)
+    crossing = np.mean(level[1:] * level[:-1] < 0) > 0.25
+    return bool(hollow and crossing) or _are_clustered(offsets) or _are_clustered(level)
 
 
 def _are_clustered(offsets: np.ndarray) -> bool:

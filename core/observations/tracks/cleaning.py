@@ -200,7 +200,7 @@ class _Cleaner:
             if last_round or len(islands) in (0, len(pieces)):
                 break
             skeleton = self._rebuilt(skeleton, np.concatenate(islands), FRAGMENT)
-            self.reasons[[island[0] for island in islands if len(island) == 1]] = SPIKE
+            self.reasons[[end[0] for end in (pieces[0], pieces[-1]) if len(end) == 1]] = SPIKE
         self._name_holes(pieces)
         return [Skeleton(self.points, piece, skeleton.scale) for piece in pieces]
 
