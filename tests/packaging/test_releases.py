@@ -29,12 +29,18 @@ def test_algorithms_keep_their_parameters_defaults_and_choices(release):
     for name, then in recorded(release, "algorithms").items():
         parameters = now[name]["parameters"]
         for key, old in then["parameters"].items():
-            new = parameters.pop(key)
+            new = parameters[key]
             assert new["default"] == old["default"], (name, key)
             assert new["type"] == old["type"] or (old["type"], new["type"]) in WIDENED, (name, key)
             assert new["optional"] or not old["optional"], (name, key)
             assert new.get("options", [])[: len(old.get("options", []))] == old.get("options", []), (name, key)
-        assert not [key for key, new in parameters.items() if not new["optional"] and new["default"] is None], name
+
+
+def test_later_parameters_are_optional(release):
+    """QGIS calls a saved model invalid if it lacks a mandatory parameter, even one that has a default."""
+    now, then = public_names.algorithms(), recorded(release, "algorithms")
+    later = [(name, key) for name in then for key in now[name]["parameters"] if key not in then[name]["parameters"]]
+    assert [f"{name} {key}" for name, key in later if not now[name]["parameters"][key]["optional"]] == []
 
 
 def test_outputs_keep_their_fields_in_order(release):
