@@ -29,6 +29,7 @@ PROFILE_HABITS = Habits(
     short_straight=30.0,
     reverse=4.0,
     slight=0.0,
+    wander=0.0,
     arc_length=150.0,
     arc_spread=0.95,
     flat=7000.0,

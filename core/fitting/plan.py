@@ -81,8 +81,11 @@ def _fit(traces: Sequence[Trace], solver: Solver, spacing: float | None, angle_p
     prepared = [Prepared.of(standard.trace, angular=angle_points) for standard in standards]
     subjects = _layouts(prepared, spacing, solver)
     chains = []
-    for each, subject in zip(prepared, subjects):
-        chains.append(each.chain(split_at_inflections(subject.layout), each.errors_from(subject), family))
+    for standard, each, subject in zip(standards, prepared, subjects):
+        errors = each.errors_from(subject)
+        # The alignment keeps to the lane in which the input starts.
+        errors = errors._replace(shift=errors.shift - errors.shift[-standard.flipped])
+        chains.append(each.chain(split_at_inflections(subject.layout), errors, family))
         chains[-1].spiral_length = subject.habit.length
     variances = adjust(chains, family, checkpoint).curvature_variances()
     if rings := [i for i, each in enumerate(prepared) if is_smooth_ring(each.points[each.used])]:

@@ -18,6 +18,7 @@ from .heading import HeadingProfile, heading_profile, lateral_scatter, running_i
 from .noise import expectations
 from .noise.expectations import Expectation
 from .noise.model import ErrorModel
+from .noise.path_faults import lane_variances
 from .results import PlanFit, Trace
 from .search.layout import Layout
 from .search.series import Series
@@ -167,11 +168,13 @@ class Prepared:
         alignment, count = self._alignment(chain, family), len(self.used)
         stations, offsets = self._feet(alignment, chain)
         radius_sd, outliers = np.sqrt(variances + chain.doubts) / chain.values[:, K0] ** 2, self.outliers.copy()
+        errors = self._beside(chain.errors.at(slice(count)), self.used, np.arange(len(self.points)))
+        middles = self._beside(errors, stations, alignment.knots[1:] - chain.values[:, LENGTH] / 2)
+        radius_sd = np.sqrt(radius_sd**2 + lane_variances(middles, self.expected))
         # Nothing but the deflection is known of the curve at a PI.
         unknown = alignment.index_at(stations[self.angle_points])
         radius_sd[unknown] = np.where(np.isnan(radius_sd[unknown]), np.nan, 1 / np.abs(chain.values[unknown, K0]))
         outliers[self.used] = rejected = np.isinf(chain.errors.white[:count])
-        errors = self._beside(chain.errors.at(slice(count)), self.used, np.arange(len(self.points)))
         beyond = chain.stations[:count] - np.clip(chain.stations[:count], 0, alignment.length)
         distances = np.hypot((offsets - errors.shift)[self.used], beyond * (not chain.closed))[~rejected]
         limits = STRAY_DEVIATIONS * errors.total[self.used[~rejected]]

@@ -75,7 +75,7 @@ def _evidence(
     for subject, errors, own in zip(subjects, believed, bounds):
         series, table = subject.observed, packed([subject.layout])[0]
         starts, ends = series.stations[own[:-1]], series.stations[own[1:] - 1]
-        variances = series.variances(errors.white) + subject.unsure[subject.series.nearest(series.stations)] ** 2
+        variances = series.variances(errors.white)
         relative = ErrorModel.uniform(len(variances), np.sqrt(variances) / errors.white)
         samples = Samples(series.stations, series.values - errors.shift, relative)
         spans.append(WindowSpans(samples, subject.habit, [*zip(starts, ends)]))

@@ -15,12 +15,15 @@ from ...geometry.transitions import Family
 from ..search.layout import Layout, Piece, integrals
 from ..search.moves import tidied
 from ..search.windows import Subject
+from .expectations import Expectation
+from .model import ErrorModel
 
 _LANE = (2.3, 5.0)  # metres of sideways step
 _LANE_CHANGE = (50.0, 260.0)  # metres that one takes
 _FAST_BEND = 1 / 200  # on a tighter one, an S is more likely the road's
 # Metres of smooth error. With less, the points are a survey of a real taper. With more, they cannot show lanes.
 _WANDERS = (0.05, 0.9)
+_UNKNOWN_LANE = 1.8  # metres; half of a lane
 _JOG, _JOG_POINTS = 3.5, 3  # the most metres aside, and the most points that it takes in
 _SIDESTEP = 35.0  # metres; the longest jog after which a line stays to one side
 _KINK = 0.3  # a fault may leave this share of its own steepest heading
@@ -44,21 +47,30 @@ def absorb_path_faults(subject: Subject, family: Family) -> bool:
         start, end = layout[before].end, layout[after].start
         moved = shift + step * (1 - np.cos(np.pi * np.clip((stations - start) / (end - start), 0, 1))) / 2
         if np.ptp(moved) < _FARTHEST:
-            shift, subject.unsure = moved, np.maximum(subject.unsure, swing / 2 * _reach(stations, start, end))
+            shift, subject.unsure = (
+                moved,
+                np.maximum(subject.unsure, swing / 2 * _reach(stations, start, end, bool(step))),
+            )
             k = max(layout[before], layout[after], key=lambda piece: piece.end - piece.start).k
             layout[before : after + 1] = [Piece(layout[before].start, layout[after].end, k)]
     if len(layout) == len(subject.layout):
         return False
-    # The line follows the lane in which most of the distance was covered.
-    usual = np.median(np.interp(np.linspace(stations[0], stations[-1], 101), stations, shift))
-    subject.layout, subject.errors = tidied(layout), subject.errors._replace(shift=shift - usual)
+    sound = subject.unsure[subject.series.nearest(subject.observed.stations)] == 0
+    sound[[0, -1]] = True
+    subject.observed = subject.observed.subset(sound)
+    subject.layout, subject.errors = tidied(layout), subject.errors._replace(shift=shift)
     return True
 
 
-def _reach(stations: np.ndarray, start: float, end: float) -> np.ndarray:
-    """1 on a fault, and less on the way out of it, since it starts and ends more gently than arcs do."""
+def lane_variances(errors: ErrorModel, expected: Expectation) -> np.ndarray:
+    """Of a radius. A path that wanders is a vehicle's, and a change of lane amid bends cannot be told from them."""
+    return (expected.driven & (errors.smooth > _WANDERS[0])) * _UNKNOWN_LANE**2
+
+
+def _reach(stations: np.ndarray, start: float, end: float, steps: bool) -> np.ndarray:
+    """1 on a fault, and less either side of a step, which starts and ends more gently than arcs do."""
     beyond = np.maximum(start - stations, stations - end) / (end - start)
-    return np.where(beyond < 0, 1, 0.1 * np.maximum(1 - beyond / 0.3, 0))
+    return np.where(beyond < 0, 1, 0.1 * steps * np.maximum(1 - beyond / 0.3, 0))
 
 
 def _faults(subject: Subject, family: Family) -> Iterator[_Fault]:

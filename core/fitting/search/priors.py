@@ -24,6 +24,7 @@ class Habits:
     touch: float = 1.0  # in place of a knot, where a piece has no length
     no_arc: float = 3.0  # the data ends within a transition; twice this where two meet with no arc between
     slight: float = 5.0  # a piece that hardly shows
+    wander: float = 7.0  # an arc, or a change of radius, that is like a wave of smooth error
     slight_turn: float = 0.003  # radians
     unequal: float = 3.0  # an arc's two transitions differ
     lopsided: float = 3.0  # an arc has a transition on one side only
@@ -50,6 +51,7 @@ _CHEAPEST, _DEAREST = -0.3, 3.0  # whatever its other arcs say
 _FAST_RADIUS = 3000.0  # metres; a transition is no surprise up to the radius squared over this
 _LONGEST_SPIRAL = 600.0  # metres, likewise
 _SLIGHT_STRAIGHT = 8.0  # metres
+_WANDER_CURVATURE, _WANDER_TURN = 2.5e-4, 0.04  # per metre, and radians
 _SLIGHT_CHANGE = 0.003  # of two curvatures' sum
 
 
@@ -99,7 +101,11 @@ def slightness_costs(tables: np.ndarray, habits: Habits) -> np.ndarray:
     slight = ((turns > 0) * np.exp(-turns / habits.slight_turn)).sum(1)
     slight += ((k[:, 1:] != 0) * np.exp(-changes / _SLIGHT_CHANGE)).sum(1)
     slight += ((k == 0) * (lengths > 0) * np.exp(-lengths / _SLIGHT_STRAIGHT)).sum(1)
-    return habits.slight * slight
+    # Wander bends a line about this little, and no further than this.
+    steps = np.abs(k[:, 1:] - k[:, :-1]) / _WANDER_CURVATURE
+    wander = ((turns > 0) / (1 + (k / _WANDER_CURVATURE) ** 4) / (1 + (turns / _WANDER_TURN) ** 2)).sum(1)
+    wander += ((k[:, 1:] * k[:, :-1] > 0) / (1 + steps**4)).sum(1)
+    return habits.slight * slight + habits.wander * wander
 
 
 def usual_arc_lengths(deflections: np.ndarray, habits: Habits) -> np.ndarray:

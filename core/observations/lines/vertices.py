@@ -10,7 +10,9 @@ _ROUNDED = 0.03  # metres off its chord that rounding to seven decimals of a deg
 _ROUGH = np.radians(12)  # where scatter turns a typical vertex this much, a corner cannot be told from it
 _CORNER = np.radians(50)  # at one vertex, unless its neighbours carry on the bend
 _ALWAYS_CORNER = np.radians(100)
-_JOG = 6.0  # metres; turns closer than this that cancel are a fault of the drawing
+_LASTING = np.radians(40)
+_SIDESTEP = 6.0  # metres
+_JOG = 12.0  # metres; turns closer than this that cancel are a fault of the drawing
 _TIGHTEST = 3.5  # metres of radius; no road bends tighter
 
 
@@ -69,7 +71,7 @@ def jogs(points: np.ndarray) -> np.ndarray:
     turns, lengths = _turns(points)
     sharp = np.minimum(np.abs(turns[1:]), np.abs(turns[:-1]))
     cancel = np.abs(np.angle(np.exp(1j * (turns[1:] + turns[:-1])))) < sharp / 2
-    short = lengths[1:-1] < np.minimum(np.minimum(lengths[2:], lengths[:-2]) / 2, _JOG)
+    short = lengths[1:-1] < np.minimum(np.minimum(lengths[2:], lengths[:-2]) / 2, _SIDESTEP)
     across = np.pad(cancel & short & (sharp > _CORNER / 2), 2)
     return across[1:] | across[:-1]
 
@@ -100,9 +102,9 @@ def split_at_corners(points: np.ndarray) -> list[slice]:
     firsts = np.flatnonzero(tight & ~corners[1:] & ~corners[:-1])
     corners[firsts + (size[firsts + 1] > size[firsts])] = True
     # The line must go on in its new direction. After a jog it does not.
-    walked, turned = np.cumsum(lengths[:-1]), np.concatenate([[0.0], np.cumsum(turns)])
-    lasting = np.angle(np.exp(1j * np.diff(turned[np.searchsorted(walked, [walked - _JOG, walked + _JOG])], axis=0)[0]))
-    corners &= np.abs(lasting) > _CORNER / 2
+    near = lengths < _JOG
+    lasting = turns + beside[1:-3] * near[:-1] + beside[3:-1] * near[1:]
+    corners &= (np.abs(np.angle(np.exp(1j * lasting))) > _LASTING) | (lasting * turns > turns**2)
     bounds = [0, *kept[1:-1][corners].tolist(), len(points) - 1]
     return [slice(first, last + 1) for first, last in zip(bounds, bounds[1:])]
 
