@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from qgis.core import QgsVectorLayer
-from running import TEMPORARY, line_layer, vertices
+from running import TEMPORARY, line_layer, point_layer, vertices
 
 from alignfit.core.observations.passes.matching import Path as Line
 from alignfit.core.observations.tracks.provenance import is_raw_track
@@ -26,6 +26,7 @@ def test_the_trains_radii_are_those_of_their_track(provider):
 def test_no_curve_comes_from_the_tunnel(run):
     results = run("fitalignment", INPUT=TRAINS["train_layer"]("28586"), ROUTES=TEMPORARY)
     assert [round(row["length"], -2) for row in results.rows("ROUTES")] == [1900, 600]
+    assert results["OK"] == 2 and results.rows("ROUTES")[0]["coverage"] < 0.8
     assert min(row["radius"] for row in results.rows() if row["radius"]) > 250
 
 
@@ -41,7 +42,7 @@ def test_the_city_drive_breaks_at_its_gaps(run):
     results = run("fitalignment", INPUT=fixes["OUTPUT"], ROUTES=TEMPORARY, OFFSETS=TEMPORARY)
     routes = results.rows("ROUTES")
     assert all(row["max_offset"] < 2 and "2 gaps" in row["message"] for row in routes)
-    assert all(row["status"] in ("ok", row["z_status"]) for row in routes)  # only the heights may be poor
+    assert all((row["status"], row["source"]) == ("ok", "track") for row in routes)
     assert len(results.rows("OFFSETS")) == 1653
 
 
@@ -50,6 +51,33 @@ def test_the_climb_and_the_descent_are_two_passes_of_one_road(run):
     (row,) = results.rows()
     assert "runs backwards" in results.log.warnings[0]
     assert row["passes"] > 1.9 and 11_300 < row["length"] < 11_700 and row["geometry"].constGet().is3D()
+
+
+def test_the_ride_is_ok_both_ways_whatever_its_heights(run):
+    routes = run("fitalignment", INPUT=BIKE, ORDER_FIELD="time", ROUTES=TEMPORARY).rows("ROUTES")
+    assert {(row["status"], row["source"]) for row in routes} == {("ok", "track")} and routes[0]["coverage"] > 0.98
+
+
+def test_a_smoothed_circuit_is_ok_as_a_line_and_as_points(run):
+    centre = np.loadtxt(DATA / "tracks" / "suzuka.csv", delimiter=",")[:, :2] @ [1, 1j]
+    assert [
+        run("fitalignment", INPUT=each)["OK"] for each in (line_layer([centre], None), point_layer(centre, None))
+    ] == [1, 1]
+
+
+def test_no_agency_line_is_taken_for_a_track():
+    lines = QgsVectorLayer(f"{DATA / 'inventory' / 'washington.gpkg'}|layername=routes").getFeatures()
+    verdicts = {line["name"]: is_raw_track(vertices(line.geometry()) * 1200 / 3937) for line in lines}
+    assert len(verdicts) == 42 and not any(verdicts.values())
+
+
+def test_an_agency_line_keeps_its_whole_length(run):
+    layer = QgsVectorLayer(f"{DATA / 'inventory' / 'washington.gpkg'}|layername=routes|subset=name = 'SR174'")
+    routes = run("fitalignment", INPUT=layer, UNITS=2, ROUTES=TEMPORARY).rows("ROUTES")
+    assert {(row["status"], row["source"], row["coverage"]) for row in routes} == {("ok", "drawn line", 1)}
+    assert sum(row["length"] for row in routes) == pytest.approx(
+        next(layer.getFeatures()).geometry().length(), rel=1e-3
+    )
 
 
 def test_the_edges_of_a_circuit_that_crosses_itself_give_back_its_middle(run):

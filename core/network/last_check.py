@@ -32,8 +32,9 @@ DETOUR = "The alignment is much longer than the way through its points. Add poin
 DOUBTS = (ROWS, LEFT_OUT, MISFIT, DETOUR)
 
 # How far points in a row may lie from a right alignment, in metres: the least and the most, as their scatter allows.
-_ALLOWED = {Source.DRAWN: (3.0, 5.0), Source.SURVEY: (0.5, 5.0), Source.TRACK: (6.0, 25.0)}
+_ALLOWED = {Source.DRAWN: (3.0, 5.0), Source.SURVEY: (2.0, 5.0), Source.TRACK: (6.0, 25.0)}
 _IN_SCATTERS = {Source.DRAWN: 5.0, Source.SURVEY: 20.0, Source.TRACK: 5.0}  # a survey's is the least of its error
+_ALLOWED_IF_SHOT = 0.5  # other points may be a smoothed line's, or a filtered receiver's
 _IN_ACCURACIES = 4.0
 _IN_A_ROW, _ALONE = 3, 3.0  # fewer points may lie this many times as far
 _FEWEST_FOR_SCATTER = 12
@@ -61,13 +62,16 @@ def doubts_about(
     source: Source,
     stated: np.ndarray | float = 0.0,
     aside: np.ndarray | float = 0.0,
+    shot: bool = False,
 ) -> tuple[str, ...]:
     """Sentences on why a route is not to be trusted; none if it is.
 
     `plane` holds the points, `stated` the accuracies that the user gave, and `aside` their offsets in cross-sections.
+    `shot` says that they are known to be a survey, and not only taken for one.
     """
     reasons = points.reasons
-    index = np.flatnonzero(np.isfinite(points.stations) & ((reasons == "") | ~np.isin(reasons, _NO_EVIDENCE)))
+    index = np.flatnonzero(np.isfinite(points.stations) & _are_evidence(reasons))
+    least = _ALLOWED_IF_SHOT if shot else _ALLOWED[source][0]
     if (reasons[index] != "").any():
         moving = index[reasons[index] != cleaning.SPIKE]
         halted = cleaning.in_one_place(plane[moving], np.isin(reasons[moving], (cleaning.STOP, cleaning.TURN)))
@@ -77,15 +81,25 @@ def doubts_about(
     offsets[index] = np.copysign(np.abs(away), (away * np.exp(-1j * alignment.heading(points.stations[index]))).imag)
     shifts = np.clip(points.errors.shift - aside, -_WIDEST_SHIFT, _WIDEST_SHIFT) if points.errors else 0.0
     columns = np.broadcast_arrays(offsets - aside, shifts, np.nan_to_num(stated), reasons, points.stations)
-    found = _doubts(source, *(column[index] for column in columns))
+    found = _doubts(source, least, *(column[index] for column in columns))
     if found and source is Source.DRAWN:  # vertices that were added along chords are no evidence
         index = index[original_vertices(plane[index])]
-        found = _doubts(source, *(column[index] for column in columns))
+        found = _doubts(source, least, *(column[index] for column in columns))
     if found:
         return found
     used = reasons == ""
     detour = np.ptp(points.stations[used]) > _LONGEST_DETOUR * np.abs(np.diff(plane[used])).sum() + 1
     return (DETOUR,) if detour else ()
+
+
+def _are_evidence(reasons: np.ndarray) -> np.ndarray:
+    """Whatever a receiver gives in the midst of an outage that it owns to is counted by the coverage alone."""
+    used = reasons == ""
+    if used.all():
+        return used
+    run = np.cumsum(used)
+    in_outage = np.bincount(run, reasons == cleaning.RECKONED)[run] > 0
+    return used | ~(np.isin(reasons, _NO_EVIDENCE) | in_outage)
 
 
 def side_by_side(stretches: list[np.ndarray]) -> list[bool]:
@@ -101,6 +115,7 @@ def side_by_side(stretches: list[np.ndarray]) -> list[bool]:
 
 def _doubts(
     source: Source,
+    least: float,
     offsets: np.ndarray,
     shifts: np.ndarray,
     stated: np.ndarray,
@@ -115,7 +130,7 @@ def _doubts(
         return (ROWS,)
     misses = offsets - shifts
     kept = order[used[order]]
-    excess = np.abs(misses) / np.maximum(_allowed(misses[kept], source), _IN_ACCURACIES * stated)
+    excess = np.abs(misses) / np.maximum(_allowed(misses[kept], source, least), _IN_ACCURACIES * stated)
     lost = ~used & (excess > 1)
     if not used.all() and (
         lost.sum() >= max(_MOST_LOST[source] * len(used), _FEWEST_LOST)
@@ -131,12 +146,11 @@ def _has_run(marked: np.ndarray, length: int) -> bool:
     return bool(marked.any() and minimum_filter1d(marked.astype(np.uint8), length, mode="constant").any())
 
 
-def _allowed(misses: np.ndarray, source: Source) -> float:
-    least, most = _ALLOWED[source]
+def _allowed(misses: np.ndarray, source: Source, least: float) -> float:
     if len(misses) < _FEWEST_FOR_SCATTER or np.abs(misses).max() < least:
         return least
     scatter = np.median(np.abs(np.diff(misses, 2))) / _MEDIAN_WOBBLE
-    return float(np.clip(_IN_SCATTERS[source] * scatter, least, most))
+    return float(np.clip(_IN_SCATTERS[source] * scatter, least, _ALLOWED[source][1]))
 
 
 def _in_rows(offsets: np.ndarray) -> bool:

@@ -10,14 +10,14 @@ import numpy as np
 from ..errors import AlignfitError, Cancelled, Checkpoint
 from ..fitting.plan import fit_traces
 from ..fitting.results import PlanFit, Trace
-from ..geometry.measures import Measures
+from ..geometry.measures import Measures, rate_along
 from ..geometry.nearest import locate
 from ..observations import limits
 from ..observations.crs.diagnosis import check_coordinates
 from ..observations.crs.projection import Frame, is_true_to_scale
 from ..observations.scatter import FINEST
 from ..observations.tracks.cleaning import left_out
-from ..observations.tracks.provenance import Source
+from ..observations.tracks.provenance import Source, are_key_shots
 from .exact import exact_fit
 from .last_check import ROWS, doubts_about, side_by_side
 from .roads import OUTLIER, UNFITTED, Part, Points, Road, Route, Settings, Status
@@ -35,6 +35,7 @@ class _Unfitted:
     trace: Trace
     plane: np.ndarray  # the route's points in the working plane
     measures: np.ndarray | None  # at the trace's points
+    measure_rate: float  # of the whole input
     in_sections: bool
     doubts: tuple[str, ...]  # that its fit cannot lift
     exact: PlanFit | None  # if it is a drawing that needs no fit
@@ -121,6 +122,7 @@ def _stretches(
     in_rows = side_by_side([seen.coordinates[run] for run in cut.runs]) if surveyed else [False] * len(cut.runs)
     places = np.full(len(seen.coordinates), -1)
     stretches = []
+    rate = rate_along(seen.coordinates, seen.measures)
     for forward, mine, beside in zip(cut.runs, by_owner, in_rows):
         run, reasons = forward[::-1] if road.reverse else forward, cut.reasons[mine]
         places[run] = np.arange(len(run))
@@ -139,8 +141,8 @@ def _stretches(
         )
         trace = Trace(seen.coordinates, not drawn, cut.logged, seen.accuracies, seen.dilutions).subset(run)
         exact = exact_fit(trace, settings.accuracy, settings.angle_points) if drawn else None
-        measures = _at(seen.measures, run)
-        stretches.append(_Unfitted(route, trace, plane[mine], measures, cut.in_sections, (ROWS,) * beside, exact))
+        measures = _at(seen.measures, run), rate
+        stretches.append(_Unfitted(route, trace, plane[mine], *measures, cut.in_sections, (ROWS,) * beside, exact))
     return stretches, cut.uncovered
 
 
@@ -201,7 +203,9 @@ def _fitted(stretch: _Unfitted, fit: PlanFit, settings: Settings) -> Route:
     points, aside = _located(stretch, fit)
     stated = np.fmax(settings.accuracy or 0.0, 0.0 if trace.accuracies is None else trace.accuracies[places])
     source = route.source or Source.DRAWN
-    doubts = stretch.doubts or doubts_about(fit.alignment, points, stretch.plane, source, stated, aside)
+    known = stretch.in_sections or settings.source is not None or bool(np.any(stated))
+    shot = source is Source.SURVEY and (known or are_key_shots(trace.points))
+    doubts = stretch.doubts or doubts_about(fit.alignment, points, stretch.plane, source, stated, aside, shot)
     fit = replace(fit, strays=True) if doubts else fit
     return replace(
         route,
@@ -209,8 +213,14 @@ def _fitted(stretch: _Unfitted, fit: PlanFit, settings: Settings) -> Route:
         notes=tuple(filter(None, (*doubts, *fit.notes, left_out(points.reasons), *route.notes))),
         plan=fit,
         points=points,
-        measures=route.measures if stretch.measures is None else Measures.observed(fit.stations, stretch.measures),
+        measures=_measures(stretch, fit),
     )
+
+
+def _measures(stretch: _Unfitted, fit: PlanFit) -> Measures:
+    if stretch.measures is None:
+        return Measures()
+    return Measures.observed(fit.stations, stretch.measures, stretch.measure_rate)
 
 
 def _located(stretch: _Unfitted, fit: PlanFit) -> tuple[Points, np.ndarray | float]:

@@ -132,4 +132,6 @@ def _uncovered(plane: np.ndarray, track: cleaning.CleanTrack) -> float:
     way = way[~cleaning.in_one_place(points[way], reasons[way] == cleaning.STOP)]
     ends = np.searchsorted(way, rank[np.concatenate([stretch[[0, -1]] for stretch in track.stretches])])
     between = np.concatenate([[0], ends, [len(way) - 1]]).reshape(-1, 2)
-    return float(np.abs(np.diff(points[way[np.linspace(*between.T, _SAMPLES).astype(int)]], axis=0)).sum())
+    return float(
+        np.abs(np.diff(points[way[np.linspace(between[:, 0], between[:, 1], _SAMPLES).astype(int)]], axis=0)).sum()
+    )

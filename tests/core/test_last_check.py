@@ -104,7 +104,11 @@ def test_an_alignment_must_reach_the_end_of_its_points(fitter, rejected, doubt):
 def test_a_stated_accuracy_excuses_what_it_explains(fitter):
     fitter(Alignment.chained(ORIGIN + 1.5j, 0.2, [(300, 0, 0), (200, 1 / 300, 1 / 300), (300, 0, 0)]))
     shots = surveyed(BEND).points
-    assert [routes(shots, accuracy=each)[0].status for each in (None, 0.02, 1.0)] == ["poor", "poor", "ok"]
+    assert [routes(shots, accuracy=each, source=Source.SURVEY)[0].status for each in (None, 0.02, 1.0)] == [
+        "poor",
+        "poor",
+        "ok",
+    ]
 
 
 @pytest.mark.parametrize("origin", Origin)
