@@ -100,6 +100,11 @@ class Algorithm(QgsProcessingAlgorithm):
         choice = QgsProcessingParameterEnum(name, label, [tr(option) for option in options], defaultValue=0)
         self.add(choice, help, advanced)
 
+    def let_models_omit(self, *names: str) -> None:
+        """For parameters added since a release: QGIS calls a model invalid without them, whatever their defaults."""
+        for parameter in map(self.parameterDefinition, names):
+            parameter.setFlags(parameter.flags() | compat.OPTIONAL)
+
     def add_units(self) -> None:
         options = ["Metres", "International feet", "US survey feet"]
         self.add_choice("UNITS", "Units", options, "Of every length that is typed here or written to a field.")

@@ -109,6 +109,7 @@ class FitAlignment(Algorithm):
         self.add_table("HEADINGS", HEADINGS, optional=True, by_default=False, style=styles.headings)
         for status in Status:
             self.addOutput(QgsProcessingOutputNumber(status.name, tr(f"Number of {status.value} routes")))
+        self.let_models_omit("SOURCE", "ANGLE_POINTS", "STATIONING", "REVERSE")
 
     def execute(self, job: Job) -> None:
         source = job.source()

@@ -79,6 +79,7 @@ class Report(Algorithm):
             advanced=True,
         )
         self.add(QgsProcessingParameterFileDestination("OUTPUT", "Report", "HTML files (*.html)"), "One HTML file.")
+        self.let_models_omit("MODE", "SPEED_UNITS", "MAX_BENDS")
 
     def execute(self, job: Job) -> None:
         warnings: list[str] = []
