@@ -179,7 +179,7 @@ class Prepared:
         distances = np.hypot((offsets - errors.shift)[self.used], beyond * (not chain.closed))[~rejected]
         limits = STRAY_DEVIATIONS * errors.total[self.used[~rejected]]
         strays = bool((distances > np.clip(limits, _NEAR_ENOUGH, _FARTHEST)).any())
-        shapeless = count > 8 and alignment.length < _SHAPELESS * np.median(errors.white)
+        shapeless = bool(count > 8 and alignment.length < _SHAPELESS * np.median(errors.white))
         notes = [ANGLE_POINTS.format(len(unknown))] * bool(len(unknown)) + _shift_notes(errors.shift)
         if chain.clothoids is not None and family is not Family.CLOTHOID and chain.clothoids.any():
             notes.append(_FELL_BACK.format(chain.clothoids.sum(), family.value))
