@@ -14,7 +14,7 @@ from ..observations.scatter import spikes
 from .adjust.adjustment import Adjustment, Quantities
 from .adjust.chain import HEADING, HELD, K0, LENGTH, Chain, X, Y, elements_of
 from .adjust.shooting import Space
-from .batching import isolating_failures
+from .batching import attempted, isolating_failures
 from .noise.expectations import HEIGHTS, Expectation
 from .results import Levels, ProfileFit
 from .search.discovery import discover
@@ -66,7 +66,9 @@ def fit_levels(
     return isolating_failures(partial(_fit, accuracy=accuracy, least_absolute=least_absolute, solver=solver), series)
 
 
-def _fit(levels: Sequence[Levels], accuracy: float | None, least_absolute: bool, solver: Solver) -> list[ProfileFit]:
+def _fit(
+    levels: Sequence[Levels], accuracy: float | None, least_absolute: bool, solver: Solver
+) -> list[ProfileFit | AlignfitError]:
     prepared = [_prepare(each, accuracy) for each in levels]
     series, coarse = [each.series for each in prepared], [each.coarse for each in prepared]
     subjects = discover(series, coarse, [each.expected for each in prepared], solver)
@@ -90,7 +92,7 @@ def _fit(levels: Sequence[Levels], accuracy: float | None, least_absolute: bool,
     # The median's variance is π/2 times the mean's.
     efficiency = np.pi / 2 if least_absolute else 1.0
     return [
-        _result(each, subject, chain, variance * efficiency, form)
+        attempted(_result, each, subject, chain, variance * efficiency, form)
         for each, subject, chain, variance, form in zip(prepared, subjects, chains, variances, forms)
     ]
 
@@ -171,10 +173,8 @@ def _result(
     profile = Profile(tuple(elements))
     k_sd = np.sqrt(variances + chain.doubts) / values[:, K0] ** 2 / 100
     residuals = levels.heights - profile.height(levels.stations)
-    errors, outliers = (
-        subject.errors.at(subject.series.nearest(levels.stations - levels.stations[0])),
-        prepared.outliers.copy(),
-    )
+    errors = subject.errors.at(subject.series.nearest(levels.stations - levels.stations[0]))
+    outliers = prepared.outliers.copy()
     outliers[~outliers] = (subject.blunders != 0) & (np.abs(chain.residuals) > _OUTLYING * subject.errors.white)
     strays = bool((np.abs(residuals) > np.maximum(6 * errors.total, 0.02))[~outliers].any())
     return ProfileFit(profile, k_sd, residuals, outliers, float(np.median(errors.white)), strays, errors=errors)

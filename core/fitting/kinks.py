@@ -19,7 +19,8 @@ _FEWEST_POINTS = 3  # on a curve, that show it to be one
 
 def with_kinks(fit: PlanFit, points: np.ndarray) -> PlanFit:
     """Each curve between tangents that the points do not show gives way to its PI."""
-    old, elements, kept = fit.alignment.elements, [], []
+    old, kept = fit.alignment.elements, []
+    elements: list[Element] = []
     counts = np.bincount(fit.alignment.index_at(fit.stations), minlength=len(old))
     reach = 0.0
     for index, element in enumerate(old):

@@ -14,9 +14,9 @@ from ..observations.lines.vertices import is_smooth_ring
 from .adjust.adjustment import Adjustment
 from .adjust.chain import LENGTH, Chain
 from .adjust.shooting import Space
-from .batching import isolating_failures
+from .batching import attempted, isolating_failures
 from .kinks import with_kinks
-from .noise.expectations import KEY_POINTS, SURVEYED
+from .noise.expectations import KEY_POINTS, SURVEYED, Expectation
 from .orientation import Standard
 from .prepared_trace import Prepared, relative_sizes
 from .results import PlanFit, Trace
@@ -29,6 +29,10 @@ from .search.windows import Subject
 PLAN_HABITS = Habits()
 _MOST_UNKNOWNS = 0.8  # for each point
 _CLOSING_COST = 30.0  # chi-squared that closing a ring may add
+_WANDERS = (
+    "The points follow a smooth path, such as a vehicle's or a spline, so they were trusted only to {:.2f} m. "
+    "Give an accuracy to follow them more closely."
+)
 
 
 def fit_traces(
@@ -75,33 +79,41 @@ def _fall_back(chains: Sequence[Chain], family: Family) -> bool:
     return found
 
 
-def _fit(traces: Sequence[Trace], solver: Solver, spacing: float | None, angle_points: bool) -> list[PlanFit]:
-    family, checkpoint = solver.family, solver.checkpoint
-    standards = [Standard.of(trace) for trace in traces]
-    prepared = [Prepared.of(standard.trace, angular=angle_points) for standard in standards]
-    subjects = _layouts(prepared, spacing, solver)
-    chains = []
-    for standard, each, subject in zip(standards, prepared, subjects):
-        errors = each.errors_from(subject)
-        # The alignment keeps to the lane in which the input starts.
-        errors = errors._replace(shift=errors.shift - errors.shift[-standard.flipped])
-        chains.append(each.chain(split_at_inflections(subject.layout), errors, family))
-        chains[-1].spiral_length = subject.habit.length
-    variances = adjust(chains, family, checkpoint).curvature_variances()
-    if rings := [i for i, each in enumerate(prepared) if is_smooth_ring(each.points[each.used])]:
-        closed = isolating_failures(partial(_closed, solver=solver), [chains[i] for i in rings])
-        for i, chain in zip(rings, closed):
-            if (
-                isinstance(chain, Chain)
-                and chain.gap < 1e-4
-                and chain.chi_squared < chains[i].chi_squared + _CLOSING_COST
-            ):
-                chains[i] = chain
-    fits = [
-        standard.restore(each.result(chain, variance, family))
-        for standard, each, chain, variance in zip(standards, prepared, chains, variances)
+def _fit(
+    traces: Sequence[Trace], solver: Solver, spacing: float | None, angle_points: bool
+) -> list[PlanFit | AlignfitError]:
+    ready = [attempted(_standardised, trace, angle_points) for trace in traces]
+    if not (usable := [each for each in ready if not isinstance(each, AlignfitError)]):
+        return [each for each in ready if isinstance(each, AlignfitError)]
+    subjects = _layouts([prepared for _, prepared in usable], spacing, solver)
+    chains = [_chain(*each, subject, solver.family) for each, subject in zip(usable, subjects)]
+    variances = adjust(chains, solver.family, solver.checkpoint).curvature_variances()
+    _close_rings([prepared for _, prepared in usable], chains, solver)
+
+    def result(trace: Trace, standard: Standard, prepared: Prepared) -> PlanFit:
+        subject, chain, variance = next(solved)
+        fit = _with_floor_noted(standard.restore(prepared.result(chain, variance, solver.family)), subject.expected)
+        return with_kinks(fit, trace.points) if angle_points else fit
+
+    solved = zip(subjects, chains, variances)
+    return [
+        each if isinstance(each, AlignfitError) else attempted(result, trace, *each)
+        for trace, each in zip(traces, ready)
     ]
-    return [with_kinks(fit, trace.points) for fit, trace in zip(fits, traces)] if angle_points else fits
+
+
+def _standardised(trace: Trace, angle_points: bool) -> tuple[Standard, Prepared]:
+    standard = Standard.of(trace)
+    return standard, Prepared.of(standard.trace, angular=angle_points)
+
+
+def _chain(standard: Standard, prepared: Prepared, subject: Subject, family: Family) -> Chain:
+    errors = prepared.errors_from(subject)
+    # The alignment keeps to the lane in which the input starts.
+    errors = errors._replace(shift=errors.shift - errors.shift[-standard.flipped])
+    chain = prepared.chain(split_at_inflections(subject.layout), errors, family)
+    chain.spiral_length = subject.habit.length
+    return chain
 
 
 def _layouts(prepared: list[Prepared], spacing: float | None, solver: Solver) -> list[Subject]:
@@ -118,13 +130,24 @@ def _layouts(prepared: list[Prepared], spacing: float | None, solver: Solver) ->
     return subjects
 
 
+def _with_floor_noted(fit: PlanFit, expected: Expectation) -> PlanFit:
+    held_up = expected.smooths[0] and fit.accuracy < 1.5 * expected.whites[0]
+    return replace(fit, notes=(*fit.notes, _WANDERS.format(fit.drift))) if held_up else fit
+
+
 def _is_saturated(subject: Subject) -> bool:
     knots = {station for piece in subject.layout for station in piece[:2]}
     unknowns = len(knots) + sum(bool(piece.k) - bool(piece.tied) for piece in subject.layout)
     return len(subject.layout) > 1 and unknowns > _MOST_UNKNOWNS * len(subject.series.stations)
 
 
-def _closed(chains: Sequence[Chain], solver: Solver) -> list[Chain]:
-    rings = [replace(chain, closed=True, ends=(chain.ends[0], None)) for chain in chains]
-    adjust(rings, solver.family, solver.checkpoint)
-    return rings
+def _close_rings(prepared: list[Prepared], chains: list[Chain], solver: Solver) -> None:
+    def closed(open_chains: Sequence[Chain]) -> list[Chain]:
+        rings = [chain.as_ring() for chain in open_chains]
+        adjust(rings, solver.family, solver.checkpoint)
+        return rings
+
+    places = [i for i, each in enumerate(prepared) if is_smooth_ring(each.points[each.used])]
+    for i, ring in zip(places, isolating_failures(closed, [chains[i] for i in places])):
+        if isinstance(ring, Chain) and ring.gap < 1e-4 and ring.chi_squared < chains[i].chi_squared + _CLOSING_COST:
+            chains[i] = ring

@@ -28,6 +28,7 @@ _SPACING_PER_NOISE = 10.0  # headings are noise unless points are this many stan
 _CLOSEST = 0.5  # metres; closer points say nothing more about a road's shape
 _CLOSEST_LOGGED = 3.0  # nor about a vehicle's path
 _FEWEST_CELLS = 40  # a short line gets closer ones
+_CELL_TURN = 0.05  # radians; and so does one that turns more than this in a cell
 _KEY_POINT_SPACING = 35.0  # metres
 _MOST_DILUTED = 10.0  # times a typical point's error, or that much less
 STRAY_DEVIATIONS = 6.0  # an offset of more standard deviations makes a fit poor
@@ -112,8 +113,14 @@ class Prepared:
     def coarse(self, spacing: float | None) -> Series:
         """The heading profile at the evenly resampled line's points, if the trace's own are closer than those."""
         series, positions = self.profile.series, self.profile.positions
-        spacing = min(spacing or SPACING, series.stations[-1] / _FEWEST_CELLS)
-        if np.median(np.diff(series.stations)) > 0.8 * spacing:
+        step = float(np.median(np.diff(series.stations)))
+        if not spacing:
+            spacing = min(SPACING, series.stations[-1] / _FEWEST_CELLS)
+            if step < spacing and not self.expected.smooths[0]:
+                # Tight curves are short, and a precise line shows them.
+                chords = np.diff(np.interp(np.arange(0, series.stations[-1], spacing), series.stations, positions))
+                spacing *= min(_CELL_TURN / (np.quantile(np.abs(np.angle(chords[1:] / chords[:-1])), 0.9) + 1e-9), 1)
+        if step > 0.8 * spacing:
             return series
         walked = np.concatenate([[0.0], np.cumsum(np.abs(np.diff(positions)))])
         return series.in_cells(np.interp(resampled(positions, spacing).distances, walked, series.stations))

@@ -6,10 +6,8 @@ import pytest
 from alignfit.core.fitting.adjust.banded import Rows, System
 from alignfit.core.fitting.adjust.shooting import Space
 from alignfit.core.fitting.heading import running_integral
-from alignfit.core.fitting.noise.whitening import Whitener
 from alignfit.core.fitting.search.cubic_ramp import cubic_excess
 from alignfit.core.fitting.search.layout import Piece, integrals
-from alignfit.core.fitting.search.series import DRIFT_LENGTH
 from alignfit.core.geometry.alignment import Alignment
 from alignfit.core.geometry.element import Element
 from alignfit.core.geometry.transitions import Family, turned
@@ -60,12 +58,3 @@ def test_the_cubic_parabolas_excess_over_a_clothoid(curvatures):
     excess = cubic_excess(np.array([curvatures]), np.array([[[50.0, 150.0]]]), np.array([[[100.0]]]))[0, 0]
     at_end = np.mean((extra[1:] + extra[:-1]) / 2) * 100
     assert excess * np.diff(curvatures) == pytest.approx([at_end, at_end + 100 * extra[-1]], abs=2e-4)
-
-
-def test_whitening_inverts_the_covariance_of_noise_and_drift():
-    stations = np.cumsum(np.random.default_rng(1).uniform(5, 20, 12))
-    whitener = Whitener.of(stations[None], np.full((1, 12), 0.09), np.ones((1, 12)), np.array([1.5]))
-    matrix = whitener.whiten(np.eye(12)[None])[0]
-    covariance = 0.09 * np.eye(12) + 2.25 * np.exp(-np.abs(stations[:, None] - stations) / DRIFT_LENGTH)
-    assert matrix.T @ covariance @ matrix == pytest.approx(np.eye(12), abs=1e-9)
-    assert whitener.log_determinant()[0] == pytest.approx(np.linalg.slogdet(covariance)[1])

@@ -99,9 +99,11 @@ class Adjustment:
                 break
         offsets = self._project()[3]
         residuals = offsets - self.shifts - self.smooth_errors
+        costs = (residuals * self.weights) ** 2
+        costs[self.smooth.points] += self.node_misfits**2
         for i, chain in enumerate(self.chains):
             mine = slice(self.point_stops[i] - len(chain.points), self.point_stops[i])
-            chain.gap = float(gaps[i])
+            chain.gap, chain.chi_squared = float(gaps[i]), float(costs[mine].sum())
             chain.values = self.values[self.firsts[i] : self.stops[i]].copy()
             chain.stations, chain.offsets, chain.residuals = self.stations[mine], offsets[mine], residuals[mine]
 
@@ -159,6 +161,7 @@ class Adjustment:
         system, gap = self._system(self.damping * restraint)
         solution = np.append(system.solution(), 0.0)
         change = solution[self.unknowns]
+        self.node_misfits = (solution[self._node_unknowns(self.smooth.links)] * self.smooth.weights).sum(1)
         self.smooth_errors = (solution[self._node_unknowns(self.smooth.nodes)] * self.smooth.shares).sum(1)
         lengths = self.values[:, LENGTH]
         # The equations hold for small turns and modest changes of length only.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..search.series import Series
 # An element's six numbers. In a profile, x is the station, y the height, and the heading the grade.
 X, Y, HEADING, LENGTH, K0, K1 = range(6)
 HELD = -1
+_ONE_RADIUS = 0.05  # share by which two estimates of it may differ
 
 
 @dataclass
@@ -34,10 +35,16 @@ class Chain:
     gap: float = np.inf  # the worst failure to meet a condition, in metres
     offsets: np.ndarray = field(default_factory=lambda: np.empty(0))
     residuals: np.ndarray = field(default_factory=lambda: np.empty(0))  # offsets less the smooth error
+    chi_squared: float = np.inf  # of those and of the smooth error
 
-    @property
-    def chi_squared(self) -> float:
-        return float(np.sum((self.residuals / self.errors.white) ** 2))
+    def as_ring(self) -> Chain:
+        """Made to end where it starts. An arc that the seam cuts in two has one radius."""
+        values, unknowns = self.values.copy(), self.unknowns.copy()
+        ends = values[[0, 0, -1, -1], [K0, K1, K0, K1]]
+        if np.ptp(ends) < _ONE_RADIUS * np.abs(ends).min() and ends[0] == ends[1] and ends[2] == ends[3]:
+            last = unknowns == unknowns[-1, K0]
+            values[last], unknowns[last] = ends[0], unknowns[0, K0]
+        return replace(self, values=values, unknowns=unknowns, closed=True, ends=(self.ends[0], None))
 
     def tie_lengths(self, a: int, b: int) -> None:
         self.unknowns[b, LENGTH] = self.unknowns[a, LENGTH]

@@ -72,7 +72,7 @@ DRAWN = Expectation(
     white=0.4, surprise=4.0, whites=(FINEST, 0.8), smooths=(0.0, 1.6), sharpest=2.5e-4, rough_price=2.0, rounding=2.5
 )
 SCATTERED = Expectation(white=0.4)  # a line whose vertices zigzag, and so show their own error
-SURVEYED = Expectation(smooths=(0.0, 6.0), length=100.0, rough_price=-4.0, driven=True)
+SURVEYED = Expectation(smooths=(0.0, 6.0), length=150.0, rough_price=-4.0, driven=True)
 # Shots at the key points leave little over to show their error, but are seldom taken with a poor instrument.
 KEY_POINTS = Expectation(white=0.02, whites=(FINEST, 0.1), most_ratio=0.0)
 # A driver keeps to a lane only so well, and steers round a bend in their own way, however good the receiver.

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...errors import Checkpoint
 from ...observations.scatter import local_scatter
-from ..search.segments import SMOOTH_LENGTH, SMOOTH_ORDER, fit_segments
+from ..search.segments import SMOOTH_LENGTH, SMOOTH_ORDER, Segments, fit_segments
 from ..search.series import Series
 from .expectations import ROUGH, Expectation
 from .model import ErrorModel
@@ -24,10 +24,14 @@ _SIZE_STEP, _SIZES = 1.5, 9  # white parts tried on each run, from just under it
 _RUN, _BLOCK, _LONGEST = 128, 16, 32  # points: divided at once; that share a model; in a segment
 _AT_ONCE = 4000  # points; more would fall out of the processor's cache
 _BEND, _RAMP = 3e-3, 6e-5  # how much curvature, and its rate, differ from one element to the next; in 1/m and 1/m²
-_PRICES = np.array([10.0, 12.0, 16.0])  # of a line, a parabola and a cubic, whatever their precision
-_KINK, _ROUGH, _SLIGHT = 0.3, 2.5, 12.0
-_PRECISE, _FINE = (5.0, 13.0), 0.05
-_SLIGHTEST = np.array([1.5e-4, 5e-6], np.float32)
+_KINK, _STRAY = 0.3, 2.5  # how far a point after a knot is from the last segment: in bends, and in scatters
+_PRICES = np.array([2.0, 4.0, 8.0])  # of a line, a parabola and a cubic, whatever their precision
+# Segments follow a wiggle more easily than elements that must join up, so each costs more unless it ends at a plain
+# knot: this much in rough points, and the rest in points that are precise, by degree.
+_UNMARKED, _UNMARKED_PRECISE = 8.0, {2: 5.0, 3: 13.0}
+_PLAIN_KNOT = 1.5e-3  # change of curvature, in 1/m, that no smooth error makes
+_CLEAR = 12.0  # scatters over the spacing squared, that no independent error makes
+_SLIGHT, _SLIGHTEST = 12.0, np.array([1.5e-4, 5e-6], np.float32)  # a curvature, or a rate, that is too slight to design
 _PROMISING = 8.0  # a ratio that comes this near the best on some block leads on to the next
 _RESIZING, _RESHAPING = 22.0, 25.0
 _SUPPOSED = 8.0  # for each block
@@ -56,6 +60,7 @@ class _Run:
 
     def __init__(self, series: Series, scatter: np.ndarray, expected: Expectation) -> None:
         self.series, self.scatter, self.expected = series, scatter, expected
+        self.unmarked = _unmarked(series, np.minimum(scatter, np.quantile(scatter, 0.25)))
         self.relative = series.variances(scatter) / scatter**2
         least = max(min(scatter.min() / _SIZE_STEP**3, expected.whites[1] / _SIZE_STEP**6), expected.whites[0])
         self.lowest = 0 if expected.given else int(np.ceil(np.log(least / expected.white) / np.log(_SIZE_STEP)))
@@ -83,38 +88,58 @@ class _Run:
 
 
 def _block_costs(runs: Sequence[_Run], ratio: float, degree: int) -> list[np.ndarray]:
+    """For each run, an array of block and size."""
     counts = np.array([len(run.relative) for run in runs])
     firsts = np.cumsum(counts) - counts
-    columns = [(run.series.stations, run.series.values, run.relative, run.scatter) for run in runs]
-    s, u, relative, scatter = np.concatenate(columns, 1)
+    columns = [(run.series.stations, run.series.values, run.relative, run.scatter, run.unmarked) for run in runs]
+    s, u, relative, scatter, unmarked = np.concatenate(columns, 1)
     room = np.arange(len(s)) - np.repeat(firsts, counts)
-    misfits, coefficients, precisions, innovations = fit_segments(
-        s, u, relative, np.full(len(s), ratio**2), room, _LONGEST, degree
-    )
-    variances = np.repeat([run.sizes**2 for run in runs], counts, 0).T.astype(np.float32)
+    segments = fit_segments(s, u, relative, np.full(len(s), ratio**2), room, _LONGEST, degree)
+    innovations, variances = segments.innovations, np.repeat([run.sizes**2 for run in runs], counts, 0).T
     for first, count in zip(firsts.tolist(), counts.tolist()):
         innovations[first + max(count - 2, 0) : first + count] = innovations[first + max(count - 3, 0)]
+    step = np.maximum(np.where(room > 0, np.diff(s, prepend=0), np.diff(s, append=0)), 0.1)
+    extra = unmarked * (_UNMARKED + _UNMARKED_PRECISE[degree] / (1 + (scatter / ROUGH) ** 2))
+    totals = _cheapest_divisions(_segment_costs(segments, step, scatter, extra, variances), firsts, counts)
+    own = np.log(innovations * variances).T
+    return [
+        np.diff(total[:, run.blocks]).T + np.add.reduceat(own[first : first + count], run.blocks[:-1])
+        for run, first, count, total in zip(runs, firsts.tolist(), counts.tolist(), totals)
+    ]
+
+
+def _segment_costs(
+    segments: Segments, step: np.ndarray, scatter: np.ndarray, extra: np.ndarray, variances: np.ndarray
+) -> np.ndarray:
+    """An array of last point, size and number of points less one, for the best degree."""
+    misfits, coefficients, precisions, innovations = segments
+    degree, stray = len(misfits), _STRAY * scatter
     # A segment's first two points are free, and cost what it takes to say where they are after a knot.
-    step = np.where(room > 0, np.diff(s, prepend=0), np.diff(s, append=0)).clip(0.1)
-    free = np.log((_KINK * _BEND * step**2) ** 2 + (_ROUGH * scatter) ** 2) - np.log(innovations)
-    spreads = [np.hypot(_BEND, _ROUGH * scatter / step**2), np.hypot(_RAMP, _ROUGH * scatter / step**3)][: degree - 1]
-    logs = np.log(precisions[1:] * np.square(spreads).astype(np.float32)[:, None] + 1e-30)
-    habits = np.empty_like(misfits)
-    habits[0], habits[1:] = 0, _SLIGHT / (1 + (coefficients[1:] / _SLIGHTEST[: degree - 1, None, None]) ** 2)
-    habits += _PRICES[:degree, None, None] + _PRECISE[degree - 2] / (1 + (scatter / _FINE) ** 2)
-    costs = np.empty((len(s), _SIZES, misfits.shape[1]), np.float32)
-    for size, variance in enumerate(variances):
-        prices, paid = misfits / variance, np.maximum(logs - np.log(variance), 0)
-        prices[1:] += paid[0]
-        prices[2:] += paid[1:]
-        prices += habits
-        costs[:, size] = (prices.min(0) + 2 * np.maximum(free - np.log(variance), 0).astype(np.float32)).T
-    totals = _cheapest_divisions(costs, firsts, counts)
-    own = np.log(innovations)[:, None] + np.log(variances.T)
-    found = []
-    for run, first, count, total in zip(runs, firsts.tolist(), counts.tolist(), totals):
-        found.append(np.diff(total[:, run.blocks]).T + np.add.reduceat(own[first : first + count], run.blocks[:-1]))
-    return found
+    free = np.log(((_KINK * _BEND * step**2) ** 2 + stray**2) / innovations)
+    spreads = np.square([np.hypot(_BEND, stray / step**2), np.hypot(_RAMP, stray / step**3)], dtype=np.float32)
+    digits = np.log(precisions[1:] * spreads[: degree - 1, None] + 1e-30)
+    prices = np.empty_like(misfits)
+    prices[0], prices[1:] = 0, _SLIGHT / (1 + (coefficients[1:] / _SLIGHTEST[: degree - 1, None, None]) ** 2)
+    prices += _PRICES[:degree, None, None].astype(np.float32)
+    costs = np.empty((len(step), _SIZES, misfits.shape[1]), np.float32)
+    for size, variance in enumerate(variances.astype(np.float32)):
+        own, paid = misfits / variance, np.maximum(digits - np.log(variance), 0)
+        own[1:] += paid[0]
+        own[2:] += paid[1:]
+        own += prices
+        costs[:, size] = (own.min(0) + (extra + 2 * np.maximum(free - np.log(variance), 0)).astype(np.float32)).T
+    return costs
+
+
+def _unmarked(series: Series, scatter: np.ndarray) -> np.ndarray:
+    """For each point, near 0 if the curvature plainly changes just after it, and otherwise near 1."""
+    s, u = series.stations, series.values
+    if len(s) < 5:
+        return np.ones(len(s))
+    spans = (s[2:] - s[:-2]) / 2
+    curvatures, noise = np.diff(np.diff(u) / np.diff(s)) / spans, scatter[1:-1] / spans**2
+    change = np.abs(curvatures[2:] - curvatures[:-2]) / np.maximum(_PLAIN_KNOT, _CLEAR * noise[1:-1])
+    return np.pad(1 / (1 + np.maximum(change, np.append(change[1:], 0)) ** 4), 2, constant_values=1)
 
 
 def _cheapest_divisions(costs: np.ndarray, firsts: np.ndarray, counts: np.ndarray) -> np.ndarray:

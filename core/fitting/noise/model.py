@@ -6,7 +6,7 @@ neighbours, which is a Matérn process; and a known shift, where the path has a 
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,9 +31,9 @@ class ErrorModel(NamedTuple):
         cls, count: int, white: ArrayLike, smooth: ArrayLike = 0.0, length: ArrayLike = 500.0, order: ArrayLike = 1
     ) -> ErrorModel:
         """The defaults are the drift that the accuracy and drift of a layer of format 1 describe."""
-        return cls._make(np.zeros(count) + value for value in (white, smooth, length, order, 0.0))
+        return cls._make(np.zeros(count) + np.asarray(value) for value in (white, smooth, length, order, 0.0))
 
-    def at(self, index: np.ndarray | slice) -> ErrorModel:
+    def at(self, index: Any) -> ErrorModel:
         return ErrorModel._make(column[index] for column in self)
 
     def scaled(self, factor: float) -> ErrorModel:

@@ -25,7 +25,7 @@ def cheapest_models(
             steps.append((np.packbits([changed < totals, reshaped < resized]), sizes, int(least.argmin())))
             totals = np.minimum(totals, changed)
         totals = totals + costs
-    shape, size = np.unravel_index(totals.argmin(), totals.shape)
+    shape, size = divmod(int(totals.argmin()), totals.shape[1])
     path = [(shape, size)]
     for bits, sizes, best in steps[::-1]:
         changes, reshapes = np.unpackbits(bits, count=2 * priors.size).reshape(2, *priors.shape)[:, shape, size]

@@ -81,5 +81,6 @@ class _Filter:
         a, b, d = self.transition[:, here]
         self.level, self.slope = a * level + b * slope, d * slope - b * level
         first, second = a * p + b * q, a * q + b * r
-        self.known = a * first + b * second, d * second - b * first, b * (b * p - 2 * d * q) + d * d * r
+        self.known[0], self.known[1] = a * first + b * second, d * second - b * first
+        self.known[2] = b * (b * p - 2 * d * q) + d * d * r
         return spread

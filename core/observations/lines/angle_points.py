@@ -1,4 +1,4 @@
-"""Vertices where two long straights meet. Such a vertex is a PI, and says nothing of the curve that a road has there."""
+"""Vertices where two long straights meet. Each is a PI, and says nothing of the curve that a road has there."""
 
 from __future__ import annotations
 
