@@ -54,7 +54,7 @@ def relative_sizes(sizes: np.ndarray | None, count: int) -> np.ndarray:
 
 def _expectation(trace: Trace, scattered: bool) -> Expectation:
     if trace.measured:
-        expected = expectations.LOGGED if trace.logged else expectations.SURVEYED
+        expected = expectations.LOGGED.averaged(trace.passes) if trace.logged else expectations.SURVEYED
     else:
         expected = expectations.SCATTERED if scattered else expectations.DRAWN
     if trace.accuracies is None or not (stated := np.isfinite(trace.accuracies) & (trace.accuracies > 0)).any():

@@ -21,6 +21,7 @@ class Trace:
     logged: bool = False  # measured, and known to be a vehicle's path, which wanders about the design
     accuracies: np.ndarray | None = None  # each point's stated standard deviation; NaN where there is none
     dilutions: np.ndarray | None = None  # each point's error in proportion to the others', as HDOP gives it
+    passes: float = 1.0  # logged paths that were averaged to make it
 
     def subset(self, index: np.ndarray | slice) -> Trace:
         accuracies, dilutions = (None if each is None else each[index] for each in (self.accuracies, self.dilutions))

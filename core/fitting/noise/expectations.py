@@ -37,6 +37,8 @@ class Expectation:
     rounding: float = 0.0  # a further price of each transition in rough points, as tracing rounds off a curve's ends
     in_plan: bool = True  # heights have no jogs
     driven: bool = False  # the points may be a vehicle's, which changes lane
+    passes: float = 1.0  # of that vehicle, which were averaged
+    worse: tuple[float, Expectation] | None = None  # a smooth part of this size shows that this holds instead
 
     @property
     def drifts(self) -> bool:
@@ -44,8 +46,13 @@ class Expectation:
 
     def stated(self, white: float) -> Expectation:
         """A user who gives the accuracy wants the points followed as closely as they allow."""
-        free = {"whites": (0.0, np.inf), "smooths": (0.0, self.smooths[1]), "most_ratio": np.inf}
-        return replace(self, white=white, given=True, **free)  # type: ignore[arg-type]
+        whites, smooths = (0.0, np.inf), (0.0, self.smooths[1])
+        return replace(self, white=white, given=True, whites=whites, smooths=smooths, most_ratio=np.inf, worse=None)
+
+    def averaged(self, passes: float) -> Expectation:
+        share = max(passes, 1.0) ** -0.5
+        whites, smooths = ((low * share, high) for low, high in (self.whites, self.smooths))
+        return replace(self, white=self.white * share, whites=whites, smooths=smooths, passes=max(passes, 1.0))
 
     def costs(self, white: np.ndarray, ratio: np.ndarray, length: np.ndarray) -> np.ndarray:
         """Of error models whose smooth part is `ratio` times the independent part. The arrays broadcast."""
@@ -88,4 +95,8 @@ LOGGED = Expectation(
 )
 # A spline has the error of the points that it was drawn through, and shows none of it.
 SPLINE = Expectation(white=0.1, whites=(0.1, 0.8), smooths=(0.4, 1.5), lengths=(45.0, 60.0), most_ratio=8.5)
-HEIGHTS = Expectation(white=0.05, smooths=(0.0, 10.0), length=25.0, in_plan=False)
+# A barometer's or a receiver's heights have slow waves of error, which no fit can tell from the road's own.
+_WANDERING_HEIGHTS = Expectation(
+    white=0.5, whites=(0.4, np.inf), smooths=(2.0, 30.0), lengths=(45.0, 110.0), most_ratio=8.5, in_plan=False
+)
+HEIGHTS = Expectation(white=0.05, smooths=(0.0, 10.0), length=25.0, in_plan=False, worse=(0.18, _WANDERING_HEIGHTS))

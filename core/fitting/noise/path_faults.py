@@ -64,7 +64,7 @@ def absorb_path_faults(subject: Subject, family: Family) -> bool:
 
 def lane_variances(errors: ErrorModel, expected: Expectation) -> np.ndarray:
     """Of a radius. A path that wanders is a vehicle's, and a change of lane amid bends cannot be told from them."""
-    return (expected.driven & (errors.smooth > _WANDERS[0])) * _UNKNOWN_LANE**2
+    return (expected.driven & (errors.smooth > _WANDERS[0])) * _UNKNOWN_LANE**2 / expected.passes
 
 
 def _reach(stations: np.ndarray, start: float, end: float, steps: bool) -> np.ndarray:

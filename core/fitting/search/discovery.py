@@ -29,7 +29,7 @@ def discover(
 ) -> list[Subject]:
     """The error and the first layout come from the coarse form of each series, and the search uses it whole."""
     observed = [each.subset(each.worth > 0) for each in coarse]
-    estimates = first_estimates(observed, expected, 3 if solver.transition else 2, solver.checkpoint)
+    expected, estimates = _first_errors(observed, list(expected), solver)
     layouts = first_layouts(
         coarse,
         [errors.at(own.nearest(each.stations)) for errors, own, each in zip(estimates, observed, coarse)],
@@ -57,6 +57,16 @@ def discover(
         learning = [subject for subject, change in zip(learning, changed) if change]
     solve_curvatures(subjects, solver)
     return subjects
+
+
+def _first_errors(
+    observed: list[Series], expected: list[Expectation], solver: Solver
+) -> tuple[list[Expectation], list[ErrorModel]]:
+    estimates = first_estimates(observed, expected, 3 if solver.transition else 2, solver.checkpoint)
+    for i, expectation in enumerate(expected):
+        if expectation.worse and np.median(estimates[i].smooth) > expectation.worse[0]:
+            (expected[i],), (estimates[i],) = _first_errors([observed[i]], [expectation.worse[1]], solver)
+    return expected, estimates
 
 
 def _learn(subject: Subject, estimate: Estimate, material: float) -> bool:
