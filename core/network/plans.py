@@ -139,7 +139,7 @@ def _stretches(
             source=cut.source,
             spacing=settings.spacing,
         )
-        trace = Trace(seen.coordinates, not drawn, cut.logged, seen.accuracies, seen.dilutions).subset(run)
+        trace = Trace(seen.coordinates, not drawn, cut.logged, seen.accuracies, seen.dilutions, road.passes).subset(run)
         exact = exact_fit(trace, settings.accuracy, settings.angle_points) if drawn else None
         measures = _at(seen.measures, run), rate
         stretches.append(_Unfitted(route, trace, plane[mine], *measures, cut.in_sections, (ROWS,) * beside, exact))

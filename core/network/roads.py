@@ -76,6 +76,7 @@ class Road:
     fault: str = "The geometry is empty."  # why there are no parts, if there are none
     reverse: bool = False  # stations run against its direction
     source: Source | None = None  # if the input says what it is
+    passes: float = 1.0  # that were averaged to make it
 
 
 class Status(str, Enum):

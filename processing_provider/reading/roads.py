@@ -11,6 +11,7 @@ from qgis.core import QgsFeature, QgsFeatureRequest, QgsWkbTypes
 
 from ...core.errors import AlignfitError
 from ...core.network.roads import Origin, Part, Road
+from ...core.observations.text.typed import read_numbers
 from ...core.observations.tracks.provenance import Source
 from .. import compat
 from ..job import Job
@@ -70,18 +71,14 @@ class Roads:
 
     def _of_line(self, feature: QgsFeature) -> Road:
         try:
-            road = Road(self._name(feature), self._lines.parts(feature), source=self._source_of(feature))
+            road = Road(self._name(feature), self._lines.parts(feature))
         except AlignfitError as error:
             return Road(self._name(feature), (), fault=str(error))
+        road = _as_averaged(road, feature) if self._is_averaged else road
         if (accuracy := self._accuracies.get(feature.id(), 0.0)) > 0:
             parts = (replace(part, accuracies=np.full(len(part.coordinates), accuracy)) for part in road.parts)
             road = replace(road, parts=tuple(parts))
         return self._stationed(road, feature)
-
-    def _source_of(self, feature: QgsFeature) -> Source | None:
-        """A mean of tracks is too smooth to show what it was made of."""
-        stated = compat.plain(feature.attribute("source")) if self._is_averaged else None
-        return next((source for source in Source if source == stated), None)
 
     def _stationed(self, road: Road, feature: QgsFeature) -> Road:
         (station, doubt), (reverse, other) = self._start.of(feature), self._reversal.of(feature)
@@ -97,3 +94,11 @@ class Roads:
 
     def _name(self, feature: QgsFeature) -> str:
         return (self._id is not None and name_of(feature.attribute(self._id))) or str(feature.id())
+
+
+def _as_averaged(road: Road, feature: QgsFeature) -> Road:
+    """A mean of tracks is too smooth to show what it was made of, so its layer says."""
+    stated, count = (compat.plain(feature.attribute(name)) for name in ("source", "passes"))
+    passes = float(read_numbers([count]).values[0])
+    source = next((source for source in Source if source == stated), None)
+    return replace(road, source=source, passes=passes if 1 < passes < np.inf else 1.0)

@@ -215,3 +215,12 @@ def test_tangents_that_meet_with_no_curve_survive_storage_stake_out_and_export(r
     assert np.abs(places[:, None] - PIPELINE).min(axis=0).max() < 5e-3
     run("exportopendrive", ALIGNMENT=results["OUTPUT"], OUTPUT=tmp_path / "pipe.xodr")
     assert (tmp_path / "pipe.xodr").read_text(encoding="utf-8").count("<line") == 5
+
+
+def test_a_mean_of_tracks_is_fitted_as_a_track_and_is_surer_than_one(run, fit):
+    tracks = [driven(BEND, seed).points for seed in range(9)]
+    mean, one = fit(run("averagepasses", INPUT=line_layer(tracks, CRS))["OUTPUT"]), fit(line_layer(tracks[:1], CRS))
+    (averaged,), (single,) = ([row for row in each.rows() if row["type"] == "curve"] for each in (mean, one))
+    assert column(mean, "source") == ["track"]
+    assert abs(averaged["radius"] - 250) < 3 * averaged["radius_sd"]
+    assert averaged["radius_sd"] < single["radius_sd"] / 1.5

@@ -24,7 +24,7 @@ def radius_errors(count, roads, terrain=PLAIN_BENDS):
     for seed, truth in enumerate(truths):
         tracks = [driven(truth, 1000 * seed + 20 * count + n).points[:: -1 if n % 2 else 1] for n in range(count)]
         (line,), _ = average_passes([Pass(str(n), track, measured=True) for n, track in enumerate(tracks)])
-        lines.append(Road(str(seed), (Part(line.points),), source=Source.TRACK))
+        lines.append(Road(str(seed), (Part(line.points),), source=Source.TRACK, passes=line.passes))
     errors = []
     for truth, (route,) in zip(truths, fit_network(lines, Settings())):
         arcs = [element for element in truth.elements if element.kind is Kind.CURVE]
