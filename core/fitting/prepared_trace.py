@@ -177,7 +177,7 @@ class Prepared:
         radius_sd, outliers = np.sqrt(variances + chain.doubts) / chain.values[:, K0] ** 2, self.outliers.copy()
         errors = self._beside(chain.errors.at(slice(count)), self.used, np.arange(len(self.points)))
         middles = self._beside(errors, stations, alignment.knots[1:] - chain.values[:, LENGTH] / 2)
-        radius_sd = np.sqrt(radius_sd**2 + lane_variances(middles, self.expected))
+        radius_sd = np.sqrt((radius_sd * self.expected.steering) ** 2 + lane_variances(middles, self.expected))
         # Nothing but the deflection is known of the curve at a PI.
         unknown = alignment.index_at(stations[self.angle_points])
         radius_sd[unknown] = np.where(np.isnan(radius_sd[unknown]), np.nan, 1 / np.abs(chain.values[unknown, K0]))

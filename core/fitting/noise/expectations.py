@@ -35,6 +35,7 @@ class Expectation:
     smooth_price: float = 4.0  # of there being a smooth part in precise points
     rough_price: float = 4.0  # and in rough ones; negative where it is expected
     rounding: float = 0.0  # a further price of each transition in rough points, as tracing rounds off a curve's ends
+    steering: float = 1.0  # factor on a radius's deviation, since no vehicle steers exact arcs and clothoids
     in_plan: bool = True  # heights have no jogs
     driven: bool = False  # the points may be a vehicle's, which changes lane
     passes: float = 1.0  # of that vehicle, which were averaged
@@ -87,10 +88,11 @@ LOGGED = Expectation(
     white=0.3,
     surprise=1.0,
     whites=(0.028, np.inf),
-    smooths=(0.2, 6.0),
+    smooths=(0.2, 2.4),
     lengths=(45.0, 110.0),
     most_ratio=8.5,
     rough_price=-4.0,
+    steering=1.8,
     driven=True,
 )
 # A spline has the error of the points that it was drawn through, and shows none of it.
@@ -99,4 +101,4 @@ SPLINE = Expectation(white=0.1, whites=(0.1, 0.8), smooths=(0.4, 1.5), lengths=(
 _WANDERING_HEIGHTS = Expectation(
     white=0.5, whites=(0.4, np.inf), smooths=(2.0, 30.0), lengths=(45.0, 110.0), most_ratio=8.5, in_plan=False
 )
-HEIGHTS = Expectation(white=0.05, smooths=(0.0, 10.0), length=25.0, in_plan=False, worse=(0.18, _WANDERING_HEIGHTS))
+HEIGHTS = Expectation(white=0.05, smooths=(0.0, 10.0), length=25.0, in_plan=False, worse=(0.3, _WANDERING_HEIGHTS))

@@ -28,20 +28,26 @@ def discover(
     series: Sequence[Series], coarse: Sequence[Series], expected: Sequence[Expectation], solver: Solver
 ) -> list[Subject]:
     """The error and the first layout come from the coarse form of each series, and the search uses it whole."""
-    observed = [each.subset(each.worth > 0) for each in coarse]
-    expected, estimates = _first_errors(observed, list(expected), solver)
-    layouts = first_layouts(
-        coarse,
-        [errors.at(own.nearest(each.stations)) for errors, own, each in zip(estimates, observed, coarse)],
-        solver,
-    )
-    subjects = [
-        Subject(
-            whole, own, expectation, errors.at(own.nearest(whole.stations)), layout, *np.zeros((2, len(whole.stations)))
-        )
-        for whole, own, expectation, errors, layout in zip(series, observed, expected, estimates, layouts)
-    ]
-    prune(subjects, solver)
+    subjects = _first_guesses(series, coarse, expected, solver)
+    # The segments understate a real track's error, and a search under too small an error is slow and then wasted.
+    if early := [each for each in subjects if each.expected.smooths[0]]:
+        estimates = likeliest_errors(early, solver)
+        prune([each for each, estimate in zip(early, estimates) if _learn(each, estimate, _MATERIAL[0])], solver)
+    _search(subjects, solver)
+    worse = {i: each.expected.worse[1] for i, each in enumerate(subjects) if each.expected.worse and _is_worse(each)}
+    if worse:
+        again = discover([series[i] for i in worse], [coarse[i] for i in worse], list(worse.values()), solver)
+        for i, subject in zip(worse, again):
+            subjects[i] = subject
+    return subjects
+
+
+def _is_worse(subject: Subject) -> bool:
+    """Whether its error shows that it comes from a poorer source than was expected."""
+    return bool(subject.expected.worse and np.median(subject.errors.smooth) > subject.expected.worse[0])
+
+
+def _search(subjects: list[Subject], solver: Solver) -> None:
     pending = learning = subjects
     for material in _MATERIAL:
         settle(pending, solver, again=pending is not subjects)
@@ -49,24 +55,28 @@ def discover(
             break
         if faulty := [each for each in learning if each.expected.in_plan and absorb_path_faults(each, solver.family)]:
             settle(faulty, solver, again=True)
-        changed = [
-            _learn(subject, estimate, material)
-            for subject, estimate in zip(learning, likeliest_errors(learning, solver))
-        ]
-        pending = [subject for subject in learning if not all(piece.settled for piece in subject.layout)]
-        learning = [subject for subject, change in zip(learning, changed) if change]
+        changed = [_learn(each, found, material) for each, found in zip(learning, likeliest_errors(learning, solver))]
+        pending = [each for each in learning if not (all(piece.settled for piece in each.layout) or _is_worse(each))]
+        learning = [each for each, change in zip(learning, changed) if change and not _is_worse(each)]
     solve_curvatures(subjects, solver)
-    return subjects
 
 
-def _first_errors(
-    observed: list[Series], expected: list[Expectation], solver: Solver
-) -> tuple[list[Expectation], list[ErrorModel]]:
+def _first_guesses(
+    series: Sequence[Series], coarse: Sequence[Series], expected: Sequence[Expectation], solver: Solver
+) -> list[Subject]:
+    observed = [each.subset(each.worth > 0) for each in coarse]
     estimates = first_estimates(observed, expected, 3 if solver.transition else 2, solver.checkpoint)
-    for i, expectation in enumerate(expected):
-        if expectation.worse and np.median(estimates[i].smooth) > expectation.worse[0]:
-            (expected[i],), (estimates[i],) = _first_errors([observed[i]], [expectation.worse[1]], solver)
-    return expected, estimates
+
+    def along(targets: Sequence[Series]) -> list[ErrorModel]:
+        return [errors.at(own.nearest(each.stations)) for errors, own, each in zip(estimates, observed, targets)]
+
+    parts = zip(series, observed, expected, along(series), first_layouts(coarse, along(coarse), solver))
+    subjects = [
+        Subject(whole, own, expectation, errors, layout, *np.zeros((2, len(whole.stations))))
+        for whole, own, expectation, errors, layout in parts
+    ]
+    prune(subjects, solver)
+    return subjects
 
 
 def _learn(subject: Subject, estimate: Estimate, material: float) -> bool:
