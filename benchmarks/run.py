@@ -16,9 +16,9 @@ def main():
 
     checkout.link()
 
-    from alignfit.benchmarks import in_core, in_qgis
+    from alignfit.benchmarks import beside_release, in_core, in_qgis
 
-    every = {**in_core.BENCHMARKS, **in_qgis.BENCHMARKS}
+    every = {**in_core.BENCHMARKS, **beside_release.BENCHMARKS, **in_qgis.BENCHMARKS}
     listing = "\n".join(f"  {name:12}{benchmark.__doc__}" for name, benchmark in every.items())
     parser = argparse.ArgumentParser(
         description=__doc__, epilog=f"benchmarks:\n{listing}", formatter_class=argparse.RawDescriptionHelpFormatter

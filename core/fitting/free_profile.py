@@ -15,7 +15,7 @@ from .adjust.adjustment import Adjustment, Quantities
 from .adjust.chain import HEADING, HELD, K0, LENGTH, Chain, X, Y, elements_of
 from .adjust.shooting import Space
 from .batching import attempted, isolating_failures
-from .noise.expectations import HEIGHTS, Expectation
+from .noise.expectations import HEIGHTS, RECEIVED_HEIGHTS, Expectation
 from .results import Levels, ProfileFit
 from .search.discovery import discover
 from .search.priors import Habits
@@ -101,7 +101,7 @@ def _prepare(levels: Levels, accuracy: float | None) -> _Prepared:
     if len(levels.stations) < 2:
         raise AlignfitError("A profile needs heights at two or more different stations.")
     s, z = levels.stations - levels.stations[0], levels.heights - levels.heights[0]
-    expected = HEIGHTS.stated(accuracy) if accuracy else HEIGHTS
+    expected = HEIGHTS.stated(accuracy) if accuracy else RECEIVED_HEIGHTS if levels.from_receiver else HEIGHTS
     outliers = spikes(s, z, accuracy or 0.0)
     return _Prepared(levels, Series.observed(s, z).subset(~outliers), outliers, expected)
 

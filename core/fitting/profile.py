@@ -28,7 +28,7 @@ FEW_HEIGHTS = 20
 SHARP_RATE = 1e-3  # change of grade per metre at K = 10
 LEAST_DEM_ERROR = 0.01  # m; not even lidar does better
 CELLS_IN_CURVE = 4  # the fewest that can show a curve's length
-WANDER = 0.2  # m of smooth error; pavement undulates less, and a vertical curve may rise no more
+WANDER = 0.3  # m of smooth error; pavement undulates less, and a vertical curve may rise no more
 LONGEST_RUN_ON = 50.0  # m that a profile is carried past its last height, or two spacings if that is more
 LEAST_SHARE_FITTED = 0.6  # of the length; with less, the profile is mostly guessed
 WIDE_GAP = 50  # usual spacings; one wider is a hole in the data or a mistyped station
@@ -61,6 +61,7 @@ class Heights:
     ground: Ground | None = None
     unit: float = 1.0  # metres in a unit of height; no-data values are recognised before it is applied
     station_unit: float = 1.0  # metres in the unit that messages give stations in
+    from_receiver: bool = False  # logged with positions that are metres out
 
 
 @dataclass(frozen=True)
@@ -188,7 +189,7 @@ def _clean(source: Heights, accuracy: float | None, reject: bool) -> _Cleaned:
     first, last = source.span or (x[0], x[-1])
     run_on = max(LONGEST_RUN_ON, 2 * float(np.median(np.diff(x))))
     span = (first if x[0] - first <= run_on else x[0], last if last - x[-1] <= run_on else x[-1])
-    levels = Levels(x[kept], z[kept], (float(span[0]), float(span[1])))
+    levels = Levels(x[kept], z[kept], (float(span[0]), float(span[1])), source.from_receiver and not source.ground)
     return _Cleaned(source, levels, stations, heights, all_flags, order, level_of, stretches)
 
 

@@ -62,6 +62,7 @@ class Levels:
     stations: np.ndarray
     heights: np.ndarray
     span: tuple[float, float] | None = None  # stations that the profile must cover; default the data's
+    from_receiver: bool = False  # logged with positions that are metres out
 
 
 @dataclass(frozen=True)

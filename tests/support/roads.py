@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 from alignfit.core.fitting.results import Levels, Trace
@@ -94,12 +96,16 @@ def surveyed(road, seed=0, spacing=10.0, error=0.02):
 def digitised(road, seed=0, error=0.25, sag=0.1, longest=50.0, count=None):
     """A line clicked along an image: a vertex whenever the chord would miss the road by `sag`, or `count` in all."""
     rng = np.random.default_rng([seed, 4])
+    stations = _clicked(road, rng, sag, longest, count)
+    return Trace(road.point(stations) + _scatter(rng, len(stations), error))
+
+
+def _clicked(road, rng, sag=0.1, longest=50.0, count=None):
     grid = _even(road.start_station, road.end_station, 5.0)
     density = np.maximum(np.sqrt(np.abs(road.curvature(grid)) / (8 * sag)), 1 / longest)
     clicks = np.r_[0, np.cumsum((density[1:] + density[:-1]) / 2 * np.diff(grid))]
     steps = np.r_[0, np.cumsum(rng.uniform(0.7, 1.3, (count or max(round(clicks[-1]), 4) + 1) - 1))]
-    stations = np.interp(steps * clicks[-1] / steps[-1], clicks, grid)
-    return Trace(road.point(stations) + _scatter(rng, len(stations), error))
+    return np.interp(steps * clicks[-1] / steps[-1], clicks, grid)
 
 
 def mapped(road, seed=0):
@@ -122,3 +128,50 @@ def levelled(profile, seed=0, spacing=10.0, error=0.01):
     """Heights at even stations."""
     stations = _even(profile.knots[0], profile.knots[-1], spacing)
     return Levels(stations, profile.height(stations) + np.random.default_rng([seed, 6]).normal(0, error, len(stations)))
+
+
+def waves(stations, seed, size, length):
+    """Smooth error that is not of the fitter's own kind: noise blurred twice, at `length` and at a third of it."""
+    rng, step = np.random.default_rng([seed, 8]), length / 20
+    grid = np.arange(stations[0] - 4 * length, stations[-1] + 4 * length, step)
+    parts = [
+        gaussian_filter1d(rng.normal(size=len(grid)), width) * (2 * np.pi**0.5 * width) ** 0.5 for width in (14, 5)
+    ]
+    return size * CubicSpline(grid, 0.99 * parts[0] + 0.14 * parts[1])(stations)
+
+
+def _aside(road, stations, offsets):
+    return road.point(stations) + 1j * np.exp(1j * road.heading(stations)) * offsets
+
+
+def as_built(road, seed=0):
+    """A 3 mm survey of a line that was built to 15 mm."""
+    stations = _even(road.start_station, road.end_station, 8.0)
+    line = _aside(road, stations, waves(stations, seed, 0.015, 25.0))
+    return Trace(line + _scatter(np.random.default_rng([seed, 3]), len(stations), 0.003))
+
+
+def traced(road, seed=0):
+    """A line pieced together from sources that differ up to fivefold, with a vertex pulled aside every 3 km."""
+    rng, stations = np.random.default_rng([seed, 9]), _clicked(road, np.random.default_rng([seed, 4]))
+    quality = rng.uniform(0.4, 2.0, int(road.length // 1500) + 1)[(stations // 1500).astype(int)]
+    offsets = quality * (waves(stations, seed, 0.3, 60.0) + rng.normal(0, 0.12, len(stations)))
+    offsets[rng.integers(1, len(stations) - 1, round(road.length / 3000))] += 2.5
+    return Trace(_aside(road, stations, offsets))
+
+
+def steered(road, seed=0, lane_changes=()):
+    """Fixes to 1 cm from a car that wanders 25 cm, and changes lane over the 130 m after each station given."""
+    stations = _even(road.start_station, road.end_station, 8.0)
+    offsets = waves(stations, seed, 0.25, 70.0)
+    for number, start in enumerate(lane_changes):
+        share = np.clip((stations - start) / 130, 0, 1)
+        offsets += (-1) ** number * 3.5 * share**2 * (3 - 2 * share)
+    path = _aside(road, stations, offsets) + _scatter(np.random.default_rng([seed, 5]), len(stations), 0.01)
+    return Trace(path, measured=True)
+
+
+def undulating(profile, seed=0, size=0.03, length=20.0):
+    """Heights to 5 mm on a surface that undulates."""
+    levels = levelled(profile, seed, spacing=8.0, error=0.005)
+    return Levels(levels.stations, levels.heights + waves(levels.stations, seed, size, length))

@@ -19,6 +19,7 @@ from .series import Series
 from .varpro import Solver
 from .windows import Subject
 
+_UNSEARCHED = 0.7  # share of the error that a pruned first layout shows, which is not its own misfit
 _WAVELENGTHS = (60.0, 300.0)  # metres; between them lies what a layout can mistake for design
 # The change in the logarithm of the error that calls for another search, after each one.
 _MATERIAL = (0.3, 0.4, 0.6, np.inf)
@@ -29,11 +30,8 @@ def discover(
 ) -> list[Subject]:
     """The error and the first layout come from the coarse form of each series, and the search uses it whole."""
     subjects = _first_guesses(series, coarse, expected, solver)
-    # The segments understate a real track's error, and a search under too small an error is slow and then wasted.
-    if early := [each for each in subjects if each.expected.smooths[0]]:
-        estimates = likeliest_errors(early, solver)
-        prune([each for each, estimate in zip(early, estimates) if _learn(each, estimate, _MATERIAL[0])], solver)
-    _search(subjects, solver)
+    _learn_early([each for each in subjects if not _is_worse(each)], solver)
+    _search([each for each in subjects if not _is_worse(each)], solver)
     worse = {i: each.expected.worse[1] for i, each in enumerate(subjects) if each.expected.worse and _is_worse(each)}
     if worse:
         again = discover([series[i] for i in worse], [coarse[i] for i in worse], list(worse.values()), solver)
@@ -44,7 +42,20 @@ def discover(
 
 def _is_worse(subject: Subject) -> bool:
     """Whether its error shows that it comes from a poorer source than was expected."""
-    return bool(subject.expected.worse and np.median(subject.errors.smooth) > subject.expected.worse[0])
+    worse = subject.expected.worse
+    return bool(worse and np.quantile(subject.errors.smooth, 0.7) > worse[0])
+
+
+def _learn_early(subjects: list[Subject], solver: Solver) -> None:
+    """The segments understate a real track's error, and a search under too small an error is slow and then wasted."""
+    if not (tracks := [subject for subject in subjects if subject.expected.smooths[0]]):
+        return
+    changed = []
+    for subject, (errors, blunders) in zip(tracks, likeliest_errors(tracks, solver)):
+        errors = errors._replace(white=errors.white * _UNSEARCHED, smooth=errors.smooth * _UNSEARCHED)
+        if _learn(subject, Estimate(errors, 0 * blunders), _MATERIAL[0]):
+            changed.append(subject)
+    prune(changed, solver)
 
 
 def _search(subjects: list[Subject], solver: Solver) -> None:
@@ -75,7 +86,7 @@ def _first_guesses(
         Subject(whole, own, expectation, errors, layout, *np.zeros((2, len(whole.stations))))
         for whole, own, expectation, errors, layout in parts
     ]
-    prune(subjects, solver)
+    prune([subject for subject in subjects if not _is_worse(subject)], solver)
     return subjects
 
 
