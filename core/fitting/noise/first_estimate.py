@@ -59,12 +59,13 @@ class _Run:
     """Part of a series, with the cost of each block of it under each ratio and size."""
 
     def __init__(self, series: Series, scatter: np.ndarray, expected: Expectation) -> None:
-        self.series, self.scatter, self.expected = series, scatter, expected
-        self.unmarked = _unmarked(series, np.minimum(scatter, np.quantile(scatter, 0.25)))
+        self.series, self.scatter = series, scatter
+        self.unmarked = _unmarked(series, np.minimum(scatter, np.sort(scatter)[len(scatter) // 4]))
         self.relative = series.variances(scatter) / scatter**2
         least = max(min(scatter.min() / _SIZE_STEP**3, expected.whites[1] / _SIZE_STEP**6), expected.whites[0])
         self.lowest = 0 if expected.given else int(np.ceil(np.log(least / expected.white) / np.log(_SIZE_STEP)))
         self.sizes = expected.white * _SIZE_STEP ** (self.lowest + np.arange(_SIZES))
+        self.priors = expected.costs(self.sizes, RATIOS[:, None], np.array(SMOOTH_LENGTH))
         self.blocks = even_runs(np.array([0, len(scatter)]), _BLOCK)
         self.costs = np.full((len(self.blocks) - 1, len(RATIOS), _SIZES), _UNTRIED)
 
@@ -77,12 +78,11 @@ class _Run:
         return [cls(series.subset(slice(a, b)), scatter[a:b], expected) for a, b in zip(bounds, bounds[1:])]
 
     def is_promising(self, shape: int) -> bool:
-        if shape + 1 == len(RATIOS) or RATIOS[shape + 1] > self.expected.most_ratio:
+        if not np.isfinite(self.priors[shape + 1 :]).any():
             return False
-        priors = self.expected.costs(self.sizes, RATIOS[:, None], np.array(SMOOTH_LENGTH))
-        if not shape or not np.isfinite(priors[: shape + 1]).any():
+        if not shape or not np.isfinite(self.priors[: shape + 1]).any():
             return True
-        costs = self.costs + priors / len(self.costs)
+        costs = self.costs + self.priors / len(self.costs)
         halves = np.array([part.sum(0).min(1) for part in np.array_split(costs, min(2, len(costs)))])
         return bool((halves[:, shape] < halves[:, :shape].min(1) + _PROMISING).any())
 

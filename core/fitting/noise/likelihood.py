@@ -52,24 +52,32 @@ class _Evidence(NamedTuple):
 
 
 def likeliest_errors(subjects: Sequence[Subject], solver: Solver) -> list[Estimate]:
+    """Most error has no smooth part, which one kernel is enough to show."""
+    found: dict[int, Estimate] = {}
+    for kernels in (1, len(_KERNELS)):
+        known = [found[i].errors if i in found else subject.errors for i, subject in enumerate(subjects)]
+        if chosen := [i for i, errors in enumerate(known) if errors.smooth.any() == (kernels > 1)]:
+            found.update(zip(chosen, _estimates([subjects[i] for i in chosen], kernels, solver)))
+    return [found[i] for i in range(len(subjects))]
+
+
+def _estimates(subjects: list[Subject], kernels: int, solver: Solver) -> list[Estimate]:
     believed = [subject.errors.at(subject.series.nearest(subject.observed.stations)) for subject in subjects]
-    bounds = [_block_bounds(errors) for errors in believed]
-    evidence = iter(_evidence(subjects, believed, bounds, solver))
+    bounds = [_block_bounds(errors, _SMOOTH_BLOCK if kernels > 1 else _BLOCK) for errors in believed]
+    evidence = iter(_evidence(subjects, believed, bounds, kernels, solver))
     return [
         _likeliest(subject, errors, np.diff(own), [next(evidence) for _ in own[1:]])
         for subject, errors, own in zip(subjects, believed, bounds)
     ]
 
 
-def _block_bounds(errors: ErrorModel) -> np.ndarray:
+def _block_bounds(errors: ErrorModel, longest: int) -> np.ndarray:
     changes = np.flatnonzero(np.diff(errors[:4]).any(0)) + 1
-    return even_runs(
-        np.concatenate([[0], changes, [len(errors.white)]]), _SMOOTH_BLOCK if errors.smooth.any() else _BLOCK
-    )
+    return even_runs(np.concatenate([[0], changes, [len(errors.white)]]), longest)
 
 
 def _evidence(
-    subjects: Sequence[Subject], believed: list[ErrorModel], bounds: list[np.ndarray], solver: Solver
+    subjects: Sequence[Subject], believed: list[ErrorModel], bounds: list[np.ndarray], kernels: int, solver: Solver
 ) -> list[_Evidence]:
     spans, layouts = [], []
     for subject, errors, own in zip(subjects, believed, bounds):
@@ -87,27 +95,28 @@ def _evidence(
     found: dict[int, _Evidence] = {}
     for group, batch in solver.batches(windows, np.arange(len(layouts)), layouts):
         residuals, basis = batch.unexplained(so_far.white[group])
-        weighed = _weighed(batch.x, batch.whitener.factors, residuals, basis, so_far.at(group))
+        weighed = _weighed(batch.x, batch.whitener.factors, residuals, basis, so_far.at(group), _KERNELS[:kernels])
         found.update(zip(group.tolist(), weighed))
     return [found[i] for i in range(len(layouts))]
 
 
 def _weighed(
-    x: np.ndarray, weights: np.ndarray, residuals: np.ndarray, basis: np.ndarray, so_far: ErrorModel
+    x: np.ndarray, weights: np.ndarray, residuals: np.ndarray, basis: np.ndarray, so_far: ErrorModel, tried: np.ndarray
 ) -> Iterator[_Evidence]:
     """The arrays have a row for each block, and are whitened by `weights`, which are 0 beyond its last point."""
+    shapes = slice(1 + len(tried) * len(_RATIOS))
     for row, count in enumerate(np.count_nonzero(weights, 1).tolist()):
         own, absorbed = weights[row, :count], basis[row, :, :count].T @ basis[row, :, :count]
         apart, free = np.abs(x[row, :count, None] - x[row, :count]), np.eye(count) - absorbed
-        kernels = np.array([correlation(apart / length, order) for order, length in _KERNELS.tolist()])
+        kernels = np.array([correlation(apart / length, order) for order, length in tried.tolist()])
         values, modes = np.linalg.eigh(free @ (kernels[0] * own * own[:, None]) @ free - absorbed)
         modes = modes[:, values > -0.01]
         weighted = modes * own[:, None]
         powers = np.maximum(((kernels @ weighted) * weighted).sum(1), 0)
         white, smooth, length, order, _ = so_far.at(row)
-        kernel = np.abs(_KERNELS - (order, length)).sum(1).argmin()
+        kernel = np.abs(tried - (order, length)).sum(1).argmin()
         sizes, blunders = _without_outliers(modes, residuals[row, :count], white**2 + smooth**2 * powers[kernel])
-        variances = 1 + _RATIO_OF[:, None] ** 2 * powers[_KERNEL_OF]
+        variances = 1 + _RATIO_OF[shapes, None] ** 2 * powers[_KERNEL_OF[shapes]]
         # The search chose the knots that absorb most, so each takes more than its one degree of freedom.
         squares = (sizes**2 / variances).sum(1) * min(1 + _CHOSEN * (count - len(sizes)) / max(len(sizes), 1), 2)
         yield _Evidence(np.log(variances).sum(1), squares, len(sizes), blunders / own)
@@ -139,7 +148,8 @@ def _likeliest(subject: Subject, believed: ErrorModel, counts: np.ndarray, block
         block.determinants[:, None] + block.freedom * np.log(sizes**2) + block.squares[:, None] / sizes**2
         for block in blocks
     )
-    priors = expected.costs(sizes, _RATIO_OF[:, None], _KERNELS[_KERNEL_OF, 1:])
+    shapes = slice(len(blocks[0].squares))
+    priors = expected.costs(sizes, _RATIO_OF[shapes, None], _KERNELS[_KERNEL_OF[shapes], 1:])
     shape, size = (np.repeat(each, counts) for each in cheapest_models(costs, priors, _RESIZING, _RESHAPING))
     white, (order, length) = sizes[size], _KERNELS[_KERNEL_OF[shape]].T
     errors = ErrorModel(white, white * _RATIO_OF[shape] * _ABSORBED, length, order, believed.shift)

@@ -60,5 +60,10 @@ class ErrorModel(NamedTuple):
 def correlation(apart: np.ndarray, order: float | np.ndarray) -> np.ndarray:
     """Of the smooth part, at distances that are given over its length."""
     x = apart * np.sqrt(2 * order - 1)
-    first, second, third = _POLYNOMIALS[:, np.asarray(order, int)]
-    return (1 + x * (first + x * (second + x * third))) * np.exp(-x)
+    value = np.zeros_like(x)
+    for factor in _POLYNOMIALS[: int(np.max(order, initial=1)) - 1, np.asarray(order, int)][::-1]:
+        value += factor
+        value *= x
+    value += 1
+    value *= np.exp(np.negative(x, out=x), out=x)
+    return value

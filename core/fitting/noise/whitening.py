@@ -15,6 +15,7 @@ from .model import ErrorModel, correlation
 
 _PREDICTORS = 5  # nodes
 _NODES_PER_LENGTH = 200  # over the order squared; closer points share nodes
+_NEGLIGIBLE = 1e-5  # share of a prediction; dropping it keeps the equations narrow
 _JITTER = 1e-8  # of the smooth part's variance; keeps close nodes from making a covariance singular
 
 
@@ -94,4 +95,5 @@ class SmoothPart(NamedTuple):
         matrix = matrix * linked[:, :, None] * linked[:, None, :]
         matrix += np.eye(_PREDICTORS + 1) * np.where(linked, _JITTER, 1.0)[:, None, :]
         precision = np.linalg.inv(matrix)[:, 0]
+        precision[np.abs(precision) < _NEGLIGIBLE * precision[:, :1]] = 0
         return cls(nodes, shares, np.where(linked, links, -1), precision / np.sqrt(precision[:, :1]), chosen[is_node])

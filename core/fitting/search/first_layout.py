@@ -15,7 +15,7 @@ import numpy as np
 from ...errors import Checkpoint
 from ..noise.model import ErrorModel
 from .layout import UNSOLVED, Layout, Piece
-from .segments import fit_segments
+from .segments import SMOOTH_LENGTH, fit_segments
 from .series import Series
 from .varpro import Solver
 
@@ -43,7 +43,7 @@ class _Segment(NamedTuple):
 
 def first_layouts(series: Sequence[Series], errors: Sequence[ErrorModel], solver: Solver) -> list[Layout]:
     columns = [
-        (each.stations, each.values, each.variances(own.white), own.smooth**2, own.white, np.arange(len(own.white)))
+        (each.stations, each.values, each.variances(own.white), _as_filtered(own), own.white, np.arange(len(own.white)))
         for each, own in zip(series, errors)
     ]
     s, u, white, smooth, usual, room = np.concatenate(columns, 1)
@@ -60,6 +60,11 @@ def first_layouts(series: Sequence[Series], errors: Sequence[ErrorModel], solver
         segments = _describe(s, u, weights, np.array(division[::-1]))
         layouts.append(_spaced(_assemble(segments), solver.habits.shortest))
     return layouts
+
+
+def _as_filtered(errors: ErrorModel) -> np.ndarray:
+    """The variance of a smooth part of the segments' length that has the same quick waves."""
+    return errors.smooth**2 * (SMOOTH_LENGTH / errors.length) ** 3
 
 
 def _choices(

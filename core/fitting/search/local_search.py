@@ -22,10 +22,10 @@ from .windows import Subject, place_of, tiles, windows_at
 
 # What a rival must gain in each round. The first figure is the solver's tolerance. The later ones
 # end the search for trifles, whose few windows cost as much time as a full round.
-_MARGINS = (0.3, 0.3, 0.5, 1, 1.5, 2, 3, 5, 8, 12, 18, 25, 35, 50, 70, 100, 150, 200, 300, 500)
+_MARGINS = (0.3, 0.3, 0.5, 1, 2, 4, 7, 12, 20, 35, 60, 100, 200, *[400] * 7)
 # Pieces that will not settle are being pulled to and fro by windows that see too little of their
 # surroundings, so later rounds look further.
-_WIDEN_AFTER = 6
+_WIDEN_AFTER = 5
 _SKIPPED = 3  # of the finest margins, for a layout that has settled before
 _PRUNING_MARGINS = (1.0,) * 3
 

@@ -25,7 +25,7 @@ _AT_ONCE = 1200  # windows; bounds the memory
 _BIN_EDGES = np.unique(np.round(1.75 ** np.arange(40)).astype(np.int64) - 1)
 _TRACED = 0.45  # metres of error, from which a line is likely to have been traced by eye
 _DISTRUST = 3.0  # an outlier's standard deviation over its miss
-_FEW_POINTS = 4  # per piece; binning would save nothing
+_FEW_POINTS, _SHORT_SERIES = 4, 45  # per piece, and in all; binning would save nothing
 
 
 @dataclass
@@ -43,7 +43,9 @@ class Subject:
 
     @property
     def priced_habit(self) -> SpiralHabit:
-        rough = 1 / (1 + (_TRACED / float(np.median(self.errors.total))) ** 8)
+        if not self.expected.rounding:
+            return self.habit
+        rough = float((1 / (1 + (_TRACED / self.errors.total) ** 8)).mean())
         return replace(self.habit, cost=self.habit.cost + self.expected.rounding * rough)
 
     @property
@@ -115,7 +117,7 @@ class Samples(NamedTuple):
 def samples_of(subject: Subject, family: Family) -> Samples:
     s, layout, variances = subject.series.stations, subject.layout, subject.variances
     observed = subject.series.values - subject.errors.shift
-    if len(s) <= _FEW_POINTS * (len(layout) + 2):
+    if len(s) <= max(_FEW_POINTS * (len(layout) + 2), _SHORT_SERIES):
         return Samples(s, observed, subject.errors._replace(white=np.sqrt(variances)))
     bounds = np.searchsorted(s, knots_of(packed([layout])[0]))
     bounds[0], bounds[-1] = 0, len(s)
