@@ -34,7 +34,7 @@ from .selection import Selection
 from .stored_route import read_route
 from .tool_bar import ToolBar
 from .welcome import Welcome
-from .writing import outputs_to_write, write_route
+from .writing import layers_to_write, write_route
 
 _LAYER_CHANGES = ("afterCommitChanges", "subsetStringChanged", "dataSourceChanged", "rendererChanged", "nameChanged")
 
@@ -305,8 +305,7 @@ class Panel(QStackedWidget):
             with _waiting():
                 after = correction(before)
                 route, of_profile = heights.with_profile(stored, corrected(stored.route, after))
-                layers = [stored.rows[output].layer for output in outputs_to_write(stored)]
-                with self.history.step(title, route.name, layers):
+                with self.history.step(title, route.name, layers_to_write(stored)):
                     offsets = write_route(stored, route, after.change.stretch, after.change.focus)
         except AlignfitError as error:
             self._say(f"{title}: {error}", alarming=True)

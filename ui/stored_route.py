@@ -46,6 +46,7 @@ class StoredRoute:
     rows: Mapping[str, Rows]  # by output; the elements and the points are in the route's order
     warnings: tuple[str, ...]
     crossfall: CrossFall | None
+    crossfall_rows: Rows | None = None
 
     @property
     def layer(self) -> QgsVectorLayer:
@@ -54,7 +55,7 @@ class StoredRoute:
     def why_not_correctable(self) -> str:
         if "OFFSETS" not in self.rows or not self.rows["OFFSETS"].features:
             return "Corrections need the fit's Offsets layer. Add it to the project, or fit again with Offsets ticked."
-        for rows in self.rows.values():
+        for rows in (*self.rows.values(), *filter(None, [self.crossfall_rows])):
             if rows.layer.subsetString():
                 return f"Corrections need every row of '{rows.layer.name()}'. Clear its filter."
         return ""
@@ -106,15 +107,17 @@ def read_route(layer: QgsVectorLayer, name: str, offsets: Rows | None = None) ->
     order = order_along(points)
     if "OFFSETS" in rows:
         rows["OFFSETS"] = offsets.reordered(order.tolist())
-    crossfall = None
+    crossfall = pieces = None
     if (table := sibling(layer, "CROSSFALL")) is not None:
         try:
-            pieces = rows_of(table, "CROSSFALL", name).values
-            crossfall = crossfall_from_rows(pieces, stored.alignment.equations) if pieces else None
+            pieces = rows_of(table, "CROSSFALL", name)
+            crossfall = crossfall_from_rows(pieces.values, stored.alignment.equations) if pieces.values else None
         except AlignfitError as error:
             warnings.append(str(error))
     route = with_points_in(route, order)
-    return StoredRoute(route, stored.alignment, stored.units, rows, tuple(warnings), crossfall)
+    # A filter may hide this route's rows, which a correction would then leave behind.
+    pieces = pieces if pieces and (crossfall or pieces.layer.subsetString()) else None
+    return StoredRoute(route, stored.alignment, stored.units, rows, tuple(warnings), crossfall, pieces)
 
 
 def _spacing(headings: Rows | None) -> float | None:

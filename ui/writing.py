@@ -11,10 +11,12 @@ from qgis.core import QgsFeature, QgsGeometry, QgsVectorLayer, QgsWkbTypes
 
 from ..core.diagrams import Window
 from ..core.errors import AlignfitError
+from ..core.geometry.crossfall import carried_stations
 from ..core.network.roads import Route
+from ..core.tables.crossfall import CROSSFALL
 from ..core.tables.fit import OFFSETS, TABLES, RouteRows
 from ..core.tables.rendering import Record, Renderer
-from ..core.tables.schema import Row, Table, Vertices
+from ..core.tables.schema import Row, Table, Units, Vertices
 from ..processing_provider import compat
 from ..processing_provider.layers import table_fields
 from .route_rows import Rows
@@ -27,6 +29,11 @@ _OF_THE_PROFILE = ("PROFILE", "PVIS")
 
 def outputs_to_write(stored: StoredRoute) -> list[str]:
     return [name for name in stored.rows if stored.route.vertical or name not in _OF_THE_PROFILE]
+
+
+def layers_to_write(stored: StoredRoute) -> list[QgsVectorLayer]:
+    layers = [stored.rows[output].layer for output in outputs_to_write(stored)]
+    return layers + [stored.crossfall_rows.layer] if stored.crossfall_rows else layers
 
 
 def write_route(stored: StoredRoute, route: Route, stretch: Window, focus: range) -> Rows:
@@ -52,7 +59,25 @@ def write_route(stored: StoredRoute, route: Route, stretch: Window, focus: range
         }
         editor = _Editor(old.layer, table, filled.difference(skipped), skipped)
         _replace_rows(editor, old, rows, records, stretch, float(cut))
+    _restation_crossfall(stored, route)
     return points
+
+
+def _restation_crossfall(stored: StoredRoute, route: Route) -> None:
+    """Each row stays on its own ground. A fit has no station equations, so its posted stations are internal."""
+    rows, before, after = stored.crossfall_rows, stored.route.points, route.points
+    if rows is None or route.plan is None:
+        return
+    steady = (before.reasons == "") & (after.reasons == "") & np.isfinite(before.stations + after.stations)
+    plans = stored.alignment, route.plan.alignment
+    starts, ends = (
+        carried_stations(rows.column(name), before.stations[steady], after.stations[steady], *plans)
+        for name in ("sta_start", "sta_end")
+    )
+    editor, units = _Editor(rows.layer, CROSSFALL, ()), [Units(row["units"] or "m").metres for row in rows.values]
+    for name, values in {"sta_start": starts, "sta_end": ends, "sta_inner": starts, "length": ends - starts}.items():
+        changed = np.flatnonzero(np.abs(values - rows.column(name)) > _UNCHANGED).tolist()
+        editor.set(name, ((rows.features[i], float(values[i] / units[i])) for i in changed))
 
 
 def _write_points(stored: StoredRoute, route: Route) -> Rows:

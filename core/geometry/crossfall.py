@@ -11,6 +11,8 @@ from typing import Callable, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .alignment import Alignment
+
 STANDARD_GAUGE = 1.435  # m
 RAIL_HEAD = 0.065  # m; cant is measured between the rails' centres, which are this much wider apart than the gauge
 _SLIVER = 1e-6  # m
@@ -158,6 +160,17 @@ class CrossFall:
 
     def _each(self, change: Callable[[Ramps], Ramps]) -> CrossFall:
         return replace(self, left=change(self.left), right=change(self.right), cant=change(self.cant))
+
+
+def carried_stations(
+    stations: np.ndarray, old: np.ndarray, new: np.ndarray, old_plan: Alignment, plan: Alignment
+) -> np.ndarray:
+    """On a corrected plan, given some places' old and new stations. Ends stay ends, and nothing changes order."""
+    order = np.argsort(old)
+    order = order[(old[order] > old_plan.start_station) & (old[order] < old_plan.end_station)]
+    before = np.r_[old_plan.start_station, old[order], old_plan.end_station]
+    after = np.maximum.accumulate(np.r_[plan.start_station, new[order], plan.end_station]).clip(max=plan.end_station)
+    return np.asarray(stations + np.interp(stations, before, after - before))
 
 
 def shared_knots(several: Sequence[Ramps], start: float, end: float) -> np.ndarray:

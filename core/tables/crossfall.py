@@ -6,16 +6,22 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from ..errors import AlignfitError
+from ..geometry.alignment import Alignment
 from ..geometry.crossfall import STANDARD_GAUGE, CrossFall, Piece, Pivot, Ramps
 from ..geometry.stationing import StationEquation, internal_stations, posted
+from ..observations.tilt.samples import Samples
 from .plan import LENGTH, STA_END, STA_START
-from .schema import ROUTE, UNITS, Field, Geometry, Row, Table, Type
+from .schema import ROUTE, UNITS, Field, Geometry, Row, Table, Type, Vertices
 
 NEEDED = ("route", "sta_start", "sta_end")
 _PERCENT, _MILLIMETRES = 100.0, 1000.0
 _OVERLAP = 0.01  # m; typed and imported stations are this rough
 _STEEPEST = 1.0  # a ratio, or metres of cant: more is a mistake of units
+_DRAWN_STEP = 4.0  # m between vertices
+_LEAST_CANT = 0.005  # m; less is a fault of level track
 
 CROSSFALL = Table(
     "Cross-fall",
@@ -38,6 +44,25 @@ CROSSFALL = Table(
         ),
         LENGTH,
         Field("sta_inner", Type.LENGTH, "Internal station", "Of the start, without the plan's station equations"),
+        UNITS,
+    ),
+)
+
+SIDES = Table(
+    "Cross-fall lines",
+    "row of the cross-fall table, drawn along the pavement's edge or the track",
+    Geometry.LINE,
+    (
+        ROUTE,
+        STA_START,
+        STA_END,
+        Field("side", Type.TEXT, "Side", "`left`, `right` or `track`"),
+        Field("form", Type.TEXT, "Form", "`ramp`; else a side `falls` or `rises`, and track is `level` or `canted`"),
+        Field("tilt_start", Type.REAL, "Start (% or mm)", "As `pct_start` or `cant_start`"),
+        Field("tilt_end", Type.REAL, "End (% or mm)"),
+        Field("tilt_sd", Type.REAL, "SD (% or mm)"),
+        Field("width", Type.LENGTH, "Width", "From the crown to the edge that was found, or between the rails"),
+        LENGTH,
         UNITS,
     ),
 )
@@ -66,6 +91,39 @@ def crossfall_rows(route: str, crossfall: CrossFall, equations: Sequence[Station
                 "sta_inner": piece.start_station,
             }
             yield Row({**values, **constant})
+
+
+def side_rows(route: str, crossfall: CrossFall, plan: Alignment, samples: Samples) -> Iterator[Row]:
+    """Of a cross-fall that was fitted to the samples."""
+    sides = [("left", crossfall.left, 1, _PERCENT), ("right", crossfall.right, -1, _PERCENT)]
+    if crossfall.is_railway:
+        sides = [("track", crossfall.cant, 0, _MILLIMETRES)]
+    for (side, ramps, hand, scale), slopes, widths in zip(sides, samples.slopes, samples.widths):
+        known = np.isfinite(slopes)
+        for piece in ramps.pieces:
+            stations = np.linspace(piece.start_station, piece.end_station, math.ceil(piece.length / _DRAWN_STEP) + 1)
+            width = float(np.median(np.interp(stations, samples.stations[known], widths[known])))
+            values = {
+                "route": route,
+                "sta_start": float(posted(piece.start_station, plan.equations)),
+                "sta_end": float(posted(piece.end_station, plan.equations, back=True)),
+                "side": side,
+                "form": _form(piece, crossfall.is_railway),
+                "tilt_start": piece.start * scale,
+                "tilt_end": piece.end * scale,
+                "tilt_sd": (piece.sd or 0.0) * scale,
+                "width": width,
+                "length": piece.length,
+            }
+            yield Row(values, Vertices(plan.point(stations) + 1j * hand * width * np.exp(1j * plan.heading(stations))))
+
+
+def _form(piece: Piece, railway: bool) -> str:
+    if piece.start != piece.end:
+        return "ramp"
+    if railway:
+        return "canted" if abs(piece.start) > max(_LEAST_CANT, 3 * (piece.sd or 0.0)) else "level"
+    return "rises" if piece.start > 0 else "falls"
 
 
 def crossfall_from_rows(rows: Sequence[Values], equations: Sequence[StationEquation] = ()) -> CrossFall:
