@@ -94,8 +94,8 @@ def _plans_in_turn(job: Job, source: Any) -> Iterator[tuple[StoredAlignment, flo
         except AlignfitError as error:
             job.warn(str(error))
             continue
-        # A source's own filter expression takes the place of the ids.
-        plans = [plan for plan in plans if plan.feature_ids[0] in wanted]
+        # A source's own filter expression takes the place of the ids, which also come back in any order.
+        plans = sorted((plan for plan in plans if plan.feature_ids[0] in wanted), key=lambda p: min(p.feature_ids))
         yield from ((plan, done / len(groups)) for done, plan in enumerate(plans, first))
 
 
