@@ -19,7 +19,7 @@ root=${CHROOT:-/var/tmp/alignfit-$SUITE}
 packages="qgis python3-qgis python3-numpy python3-scipy python3-shapely python3-pyproj python3-matplotlib
   python3-pytest python3-pytest-xdist python3-hypothesis python3-lxml python3-distributed python3-geopandas
   python3-isodate python3-lark python3-typing-extensions
-  python3-pip python3-venv python3-setuptools python3-wheel fonts-dejavu-core git"
+  python3-pip python3-venv python3-setuptools python3-wheel fonts-dejavu-core git xvfb xauth"
 wheels="pytest-qgis==2.1.0 ifcopenshell"
 export DEBIAN_FRONTEND=noninteractive LC_ALL=C.UTF-8
 
