@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import AlignfitError, Cancelled, Checkpoint
+from ..fitting.batching import explained
 from ..fitting.plan import fit_traces
 from ..fitting.results import PlanFit, Trace
 from ..geometry.measures import Measures, rate_along
@@ -83,7 +84,7 @@ def _prepare_part(road: Road, part: Part, before: int, settings: Settings) -> tu
     except Cancelled:
         raise
     except Exception as error:  # one bad feature must not stop a network
-        route = replace(_unusable(road, part, before, f"It could not be prepared: {error!r}."), status=Status.FAILED)
+        route = replace(_unusable(road, part, before, str(explained(error))), status=Status.FAILED)
     return [route], walked(plane[np.abs(plane) < limits.FARTHEST])
 
 

@@ -25,7 +25,8 @@ def _heights(route: Route, settings: Settings) -> Heights | None:
     if plan is None or (route.heights is None and route.ground is None):
         return None
     span = plan.alignment.start_station, plan.alignment.end_station
-    return Heights(plan.stations, route.heights, span, route.ground, settings.height_unit, settings.station_unit)
+    units = settings.height_unit, settings.station_unit
+    return Heights(plan.stations, route.heights, span, route.ground, *units, from_receiver=route.has_receivers_heights)
 
 
 def _with_profile(route: Route, fit: HeightFit | AlignfitError) -> Route:

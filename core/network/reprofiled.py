@@ -33,7 +33,8 @@ def with_profile_refitted(
     known = np.isfinite(stations) & (np.isfinite(old.residuals) | (old.flags == "void"))
     chosen = known if ground else known & wanted
     span = plan.alignment.start_station, plan.alignment.end_station
-    series = Heights(stations[chosen], None if ground else old.heights[chosen], span, ground, 1.0, station_unit)
+    levels = None if ground else old.heights[chosen]
+    series = Heights(stations[chosen], levels, span, ground, 1.0, station_unit, route.has_receivers_heights)
     (fit,) = fit_heights([series], accuracy)
     if isinstance(fit, AlignfitError):
         return with_notes_replaced(route, (), (f"The profile was moved with the plan, and not fitted again. {fit}",))

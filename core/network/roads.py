@@ -22,6 +22,7 @@ OUTLIER, UNFITTED = "outlier", "unfitted"
 EXCLUDED = "excluded"  # by the user
 _FINEST_SPACING = 0.1  # metres; finer resampling only fills the memory
 _ROUGH_HEIGHTS = 0.3  # metres of error; more than any survey's
+_RECEIVERS_DRIFT = 1.0  # metres; a receiver whose positions are that far out has no better heights
 
 
 @dataclass(frozen=True)
@@ -125,6 +126,10 @@ class Route:
     @property
     def message(self) -> str:
         return " ".join(dict.fromkeys((*self.warnings, *self.notes)))
+
+    @property
+    def has_receivers_heights(self) -> bool:
+        return self.source is Source.TRACK and self.plan is not None and self.plan.drift > _RECEIVERS_DRIFT
 
     def is_spoilt_by(self, vertical: HeightFit) -> bool:
         """Whether a profile's fault is the route's. A receiver's heights are rough however good its plan is."""
