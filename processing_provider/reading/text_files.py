@@ -31,7 +31,7 @@ from ...core.errors import AlignfitError
 from ...core.observations.text.table import TextTable, name_key, read_text_table
 from ...core.observations.text.typed import Column, read_numbers
 from .. import compat
-from .gpx_files import tracks_of
+from .gpx_files import copied_as_utf8, is_utf16_gpx, tracks_of
 from .text_columns import check_units, degree_columns
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".psv")
@@ -79,6 +79,9 @@ def open_source(
     kinds = algorithm.parameterDefinition(name).dataTypes()
     takes_points, takes_lines = _TYPES.TypeVectorPoint in kinds, _TYPES.TypeVectorLine in kinds
     given = _resolved(value, context)
+    if is_utf16_gpx(given):
+        parameters = {**parameters, name: copied_as_utf8(given)}
+        given = _resolved(parameters[name], context)
     file, layer = _text_file(given)
     better = None
     if file is not None:
@@ -148,16 +151,17 @@ def _read_again(
 
 
 def with_text_files_accepted(algorithm: Any, parameters: dict[str, Any], context: Any) -> tuple[dict[str, Any], list]:
-    """For `checkParameterValues`: a CSV file that QGIS cannot open is passed, so that `open_source` gets its turn.
+    """For `checkParameterValues`: a CSV or GPX file that QGIS cannot open is passed, for `open_source` to try.
 
     The second item keeps the stand-in layers alive.
     """
     stand_ins = {}
     for definition in algorithm.parameterDefinitions():
         if definition.type() == "source":
-            file, layer = _text_file(_resolved(parameters.get(definition.name()), context))
-            if file is not None and layer is None:
-                stand_ins[definition.name()] = QgsVectorLayer("Point", file.path.stem, "memory")
+            given = _resolved(parameters.get(definition.name()), context)
+            file, layer = _text_file(given)
+            if (file is not None and layer is None) or is_utf16_gpx(given):
+                stand_ins[definition.name()] = QgsVectorLayer("Point", "stand-in", "memory")
     return {**parameters, **stand_ins}, list(stand_ins.values())
 
 

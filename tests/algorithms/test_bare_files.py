@@ -44,6 +44,15 @@ def test_a_gpx_file_gives_its_tracks(run, tmp_path, parts):
     assert bend(run("fitalignment", INPUT=gpx(tmp_path, *parts))) == ("left", 300)
 
 
+@pytest.mark.parametrize(("encoding", "layer"), [("utf-16-le", ""), ("utf-16-be", "|layername=tracks")])
+def test_a_gpx_file_may_be_in_utf_16(run, tmp_path, encoding, layer):
+    path = gpx(tmp_path, "waypoints", "track")
+    text = path.read_text().replace("?>", ' encoding="UTF-16"?>').replace("<trk>", "<trk><name>Řím</name>")
+    path.write_text(f"\ufeff{text}", encoding)
+    results = run("fitalignment", INPUT=f"{path}{layer}", ID_FIELD="name" if layer else None)
+    assert bend(results) == ("left", 300) and (not layer or results.rows()[0]["route"] == "Řím")
+
+
 def test_other_algorithms_take_what_suits_them_from_a_gpx_file(run, tmp_path):
     path = gpx(tmp_path, "waypoints", "track")
     (route,) = run("buildroutes", INPUT=path).rows()
