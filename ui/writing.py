@@ -150,9 +150,10 @@ class _Editor:
         self, layer: QgsVectorLayer, table: Table, needed: Collection[str], skipped: Sequence[str] = ()
     ) -> None:
         self._layer = layer
-        # GeoJSON leaves out a field that is NULL in every row.
+        # Earlier releases had fewer fields, and GeoJSON leaves out one that is NULL in every row.
         for field in table_fields(table):
             if field.name() in needed and layer.fields().lookupField(field.name()) < 0:
+                field.setAlias("")  # QGIS refuses to save unless the file gives the field back as it was added
                 self._check(layer.addAttribute(field))
         places = (-1 if name in skipped else layer.fields().lookupField(name) for name in table.names)
         self._columns = [(column, index) for column, index in enumerate(places) if index >= 0]

@@ -1,8 +1,11 @@
 """Correcting a fit in the real panel, and what the layers then hold."""
 
+import shutil
+
 import numpy as np
 import pytest
 import running
+from archive_fit import OUTPUTS, RADII
 from desktop import LEFT, PLAIN, SHIFT, contents, desktop_fixture, settle  # noqa: F401
 from qgis.core import QgsFeatureRequest, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtTest import QTest
@@ -18,6 +21,7 @@ from alignfit.processing_provider.reading.alignment_layers import read_alignment
 from alignfit.ui.route_rows import rows_of
 
 CRS = "EPSG:32632"
+RELEASES = running.ROOT / "tests" / "releases"
 # Curves about stations 250, 590, 930, 1220 and 1480; only the second has spirals.
 ROAD = Alignment.chained(
     ORIGIN,
@@ -239,6 +243,39 @@ def test_files_from_an_earlier_day_are_corrected_and_saved(desktop, layers, tmp_
     assert not any(layer.isEditable() for layer in files.values())
     on_disk = consistent({name: QgsVectorLayer(layer.source()) for name, layer in files.items()})
     assert [(row["length"], row["held"]) for row in on_disk.rows if row["spiral"]] == [(12, "length")] * 2
+
+
+@pytest.mark.parametrize("outputs", [OUTPUTS, ("OUTPUT", "OFFSETS", "ROUTES")], ids=["all", "three"])
+@pytest.mark.parametrize("suffix", ["gpkg", "shp"])
+@pytest.mark.parametrize("release", sorted(path.name for path in RELEASES.iterdir()))
+def test_a_fit_that_a_release_wrote_opens_and_is_corrected(desktop, tmp_path, release, suffix, outputs):
+    shutil.unpack_archive(RELEASES / release / "fit.zip", tmp_path)
+    files = {name: QgsVectorLayer(str(tmp_path / f"{name.lower()}.{suffix}"), name) for name in outputs}
+    QgsProject.instance().addMapLayers(list(files.values()))
+    settle()
+    for route, tolerance in (("survey", 0.01), ("track", 0.1)):
+        files["OUTPUT"].selectByExpression(f"route = '{route}' AND seq = 1")
+        settle()
+        assert desktop.view.stored.rows.keys() == set(outputs) and not desktop.plots.grab().isNull()
+        assert [row["radius"] for row in desktop.elements if row["radius"]] == pytest.approx(RADII, rel=tolerance)
+        desktop.fix_radius(320, "300")
+        desktop.drag(1195, 1235, SHIFT)
+        desktop.press("Exclude points")
+    desktop.press("Save the corrections")
+    assert desktop.status == "Saved."
+
+    on_disk = {name: QgsVectorLayer(layer.source()) for name, layer in files.items()}
+    plans = list(read_alignments(on_disk["OUTPUT"], pytest.fail))
+    assert [plan.name for plan in plans] == ["survey", "track"]
+    for plan, tolerance in zip(plans, (0.01, 0.1)):
+        curves = [row for row in plan.rows if row["radius"]]
+        assert (curves[0]["radius"], curves[0]["held"]) == (pytest.approx(300), "radius")
+        assert [row["radius"] for row in curves] == pytest.approx(RADII, rel=tolerance)
+        assert all(row["radius_sd"] > 0 for row in curves[1:])
+    assert [row["status"] for row in rows(on_disk["ROUTES"])] == ["ok", "ok"]
+    assert {row["route"] for row in rows(on_disk["OFFSETS"]) if row["reason"] == "excluded"} == {"survey", "track"}
+    if outputs == OUTPUTS:
+        consistent(on_disk, "survey")
 
 
 def test_files_of_another_fit_are_left_alone(desktop, layers, tmp_path):
