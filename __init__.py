@@ -3,7 +3,7 @@
 Scripts use `alignfit.api`. Nothing is imported here, so that the package loads with or without QGIS.
 """
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def classFactory(iface):  # type: ignore[no-untyped-def]

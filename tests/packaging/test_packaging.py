@@ -83,6 +83,12 @@ def test_the_version_is_the_same_everywhere():
     assert f"## {alignfit.__version__}" in (ROOT / "RELEASE_NOTES.md").read_text(encoding="utf-8")
 
 
+def test_the_readmes_example_runs_as_pasted(capsys):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)
+    exec(code, {})
+    assert capsys.readouterr().out == code.rpartition("# ")[2]
+
+
 def test_core_never_imports_qgis():
     importing = re.compile(r"^\s*(from|import) (qgis|PyQt|\.+(processing_provider|ui)\b)", re.MULTILINE)
     assert [path.name for path in ROOT.glob("core/**/*.py") if importing.search(path.read_text("utf-8"))] == []
@@ -98,6 +104,20 @@ def test_a_missing_library_is_named_with_its_cure(monkeypatch):
 def test_the_reference_pages_match_the_declarations(provider):
     for name, text in write_reference.pages().items():
         assert (ROOT / "docs" / name).read_text(encoding="utf-8") == text, "run: make docs"
+
+
+def test_every_link_to_a_heading_finds_it():
+    def anchors(page):
+        titles = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+        return {re.sub(r"[^\w\- ]", "", title).strip().lower().replace(" ", "-") for title in titles}
+
+    broken = [
+        (page.name, target, anchor)
+        for page in (*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"))
+        for target, anchor in re.findall(r"\]\(([^)#:]*)#([^)]+)\)", page.read_text(encoding="utf-8"))
+        if anchor not in anchors(page.parent / (target or page.name))
+    ]
+    assert broken == []
 
 
 def test_the_manual_has_no_broken_link_and_the_readme_lists_every_page():
