@@ -16,6 +16,7 @@ from ...core.tables.schema import Units
 
 # Field parameters whose values are only compared with one another.
 _UNITLESS = ("ID_FIELD", "ORDER_FIELD", "NAME_FIELD", "TANGENT_FIELD")
+_MEASURES = ("STATION_FIELD", "END_FIELD")  # with BY_MEASURE, in whatever unit the fitted line had
 
 
 def degree_columns(path: Path, table: TextTable, narrowed: bool) -> Places:
@@ -51,23 +52,28 @@ def _is_within(cells: list[str], most: float) -> bool:
 
 
 def check_units(
-    algorithm: Any, parameters: dict[str, Any], context: Any, feedback: Any, table: TextTable, fields: dict[str, str]
+    algorithm: Any, parameters: dict[str, Any], context: Any, table: TextTable, fields: dict[str, str]
 ) -> None:
     """A row of units must not contradict the run. `fields` are the names of columns, by their parameters."""
-    if not algorithm.parameterDefinition("UNITS"):
+    has = algorithm.parameterDefinition
+    if not has("UNITS"):
         return
+    by_measure = has("BY_MEASURE") and algorithm.parameterAsBoolean(parameters, "BY_MEASURE", context)
+    unchecked = _UNITLESS + (_MEASURES if by_measure else ())
     written = {name_key(name): length_unit(unit) for name, unit in zip(table.names, table.units)}
     for parameter, name in fields.items():
         unit = written.get(name_key(name))
-        if not unit or parameter in _UNITLESS or (unit == "km" and any("+" in cell for cell in table.column(name))):
+        if not unit or parameter in unchecked or (unit == "km" and any("+" in cell for cell in table.column(name))):
             continue
-        setting, choice = "UNITS", algorithm.parameterAsEnum(parameters, "UNITS", context)
-        if parameter == "HEIGHT_FIELD" and algorithm.parameterDefinition("HEIGHT_UNITS"):
-            setting, choice = "HEIGHT_UNITS", algorithm.parameterAsEnum(parameters, "HEIGHT_UNITS", context) - 1
         said = f"The row of units says that '{name}' is in {unit}"
         if unit not in ("m", "ft"):
-            raise AlignfitError(f"{said}. Convert it to metres or feet.")
-        if choice < 0 and unit != "m":  # left to the CRS
-            feedback.pushWarning(f"{said}. Unless the CRS is in feet too, set {setting}.")
-        elif choice >= 0 and (unit == "m") != (list(Units)[choice] is Units.METRES):
-            raise AlignfitError(f"{said}, but {setting} is {list(Units)[choice].value}. Set {setting}.")
+            cure = ", or set BY_MEASURE if these are the fitted line's own measures"
+            raise AlignfitError(f"{said}. Convert it to metres or feet{cure * bool(has('BY_MEASURE'))}.")
+        setting = cure = "UNITS"
+        choice = algorithm.parameterAsEnum(parameters, "UNITS", context)
+        if parameter == "HEIGHT_FIELD" and has("HEIGHT_UNITS"):
+            cure = "HEIGHT_UNITS"
+            if own := algorithm.parameterAsEnum(parameters, "HEIGHT_UNITS", context):  # else they go by UNITS
+                setting, choice = "HEIGHT_UNITS", own - 1
+        if (unit == "m") != (list(Units)[choice] is Units.METRES):
+            raise AlignfitError(f"{said}, but {setting} is {list(Units)[choice].value}. Set {cure}.")

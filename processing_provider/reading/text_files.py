@@ -90,7 +90,7 @@ def open_source(
         table = _read_table(file, layer, wanted)
         if table is not None:
             fields = {key: named or (usual_names or {}).get(key, "") for key, named in fields.items()}
-            check_units(algorithm, parameters, context, feedback, table, fields)
+            check_units(algorithm, parameters, context, table, fields)
             needs_points = takes_points and _TYPES.TypeVector not in kinds
             better = _read_again(file, layer, table, wanted, needs_points, _is_narrowed(value, layer), feedback)
     elif (found := tracks_of(given, takes_points, takes_lines)) and not _is_narrowed(value, given):

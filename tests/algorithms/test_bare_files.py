@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from qgis.core import QgsProcessingException, QgsProperty, QgsVectorLayer
-from running import TEMPORARY, line_layer, point_layer
+from running import TEMPORARY, line_layer, make_layer, point_layer
 
 from alignfit.core.observations.crs.projection import to_degrees
 from alignfit.core.observations.text.columns import find_places, is_units_row
@@ -141,6 +141,24 @@ def test_levels_may_have_a_row_of_units(run, tmp_path):
     path = csv(tmp_path, "sta,level\nm,m", [x + 0.02j * x for x in range(0, 200, 20)])
     results = run("fitprofile", INPUT=path, STATION_FIELD="sta", HEIGHT_FIELD="level", ROUTES=TEMPORARY)
     assert [row["grade_in"] for row in results.rows()] == pytest.approx([2]) and not results.log.warnings
+
+
+def test_heights_must_agree_with_the_unit_that_they_are_read_in(run, tmp_path):
+    path = csv(tmp_path, "lon,lat,elev\ndeg,deg,m", DEGREES, "{0.real:.9f},{0.imag:.9f},30.48")
+    given = {"INPUT": path, "HEIGHT_FIELD": "elev", "UNITS": 1, "PROFILE": TEMPORARY}
+    with pytest.raises(QgsProcessingException, match="'elev' is in m, but UNITS is ft. Set HEIGHT_UNITS"):
+        run("fitalignment", **given)
+    assert run("fitalignment", HEIGHT_UNITS=1, **given).rows("PROFILE")[0]["z_start"] == pytest.approx(100)
+
+
+def test_mileposts_may_say_that_they_are_miles(run, tmp_path):
+    road = make_layer("LineStringM", ["LineStringM(500000 4700000 7, 501609.344 4700000 8)"])
+    (tmp_path / "signs.csv").write_text("mp,offset\nmi,m\n7.5,2\n")
+    given = {"ALIGNMENT": run("fitalignment", INPUT=road)["OUTPUT"], "INPUT": tmp_path / "signs.csv"}
+    (sign,) = run("placepoints", STATION_FIELD="mp", BY_MEASURE=True, **given).rows()
+    assert sign["station"] == pytest.approx(804.672)
+    with pytest.raises(QgsProcessingException, match="'mp' is in mi.* or set BY_MEASURE"):
+        run("placepoints", STATION_FIELD="mp", **given)
 
 
 @pytest.mark.parametrize("provider_name", ["ogr", "delimitedtext"])

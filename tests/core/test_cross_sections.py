@@ -44,6 +44,14 @@ def test_a_section_that_lacks_an_edge_is_left_out_and_one_that_lacks_its_crown_h
     assert np.flatnonzero(cut.observed.heights != 100).tolist() == [19] and np.isnan(cut.observed.heights[19])
 
 
+@pytest.mark.parametrize("lacking", [(0, 1), (0, 2), (-1, -3), (20, 21, 23)])
+def test_a_few_sections_that_lack_an_edge_do_not_outvote_the_rest(lacking):
+    points = sectioned(ROAD, (-3.6, 0, 3.6), "same")[0]
+    cut = middles(np.delete(points, 3 * np.array(lacking)))
+    assert np.count_nonzero(cut.reasons == "odd shot") == 2 * len(lacking)
+    assert np.abs(locate(ROAD, cut.observed.coordinates).offset[1:-1]).max() < 0.1
+
+
 @pytest.mark.parametrize("stray", [0, np.nan, 1e300, "aside", "repeat"])
 def test_one_bad_shot_spoils_only_the_sections_beside_it(stray):
     points = sectioned(ROAD)[0]

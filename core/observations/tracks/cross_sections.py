@@ -23,7 +23,7 @@ _FEWEST_TURNS = 0.12  # share of the points; sections of 16 shots turn at two of
 _SMOOTHINGS = (2.5, 6.0, 15.0)  # points; each suits sections of up to about as many shots
 _MOST_PROGRESS = 0.4  # within a section, as a share of that to the next
 _SKEW, _STAGGER = 0.7, 2.0  # a shot may be ahead of the last by this share of the way across, or this many metres
-_NEIGHBOURS = 5  # sections that show what is usual
+_NEIGHBOURS = 9  # sections that show what is usual
 _ALIKE = 0.15  # share of the width by which a section may differ from them
 _STEADY = 0.08  # and by which a typical one differs from the next
 _LEAST_SOUND, _PLAINLY_SOUND = 0.75, 0.98  # shares of the points that are in sound sections
@@ -148,7 +148,11 @@ def _like_their_neighbours(widths: np.ndarray, centres: np.ndarray) -> np.ndarra
 
 
 def _usual(values: np.ndarray) -> np.ndarray:
-    return median_filter(values, _NEIGHBOURS, mode="mirror")
+    """Near an end, that of the nearest whole window: a mirrored one would count an odd section twice."""
+    if len(values) < _NEIGHBOURS:
+        return np.full(len(values), np.median(values))
+    half = _NEIGHBOURS // 2
+    return np.pad(median_filter(values, _NEIGHBOURS)[half:-half], half, mode="edge")
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
