@@ -38,7 +38,7 @@ def mirrored(adjustment: TiltAdjustment, warp: float) -> list[Outline]:
     """
     outlines, tied = list(adjustment.outlines), planes(adjustment, warp)
     for crowns in (own for own in adjustment.readings if own.mix == CROWN):
-        variance = crowns.power(_WAVELENGTH) / np.median(np.diff(crowns.stations, prepend=crowns.stations[0] - 1))
+        variance = crowns.power(_WAVELENGTH) / crowns.spacing
         gains = np.append(0, np.cumsum(adjustment.residuals(crowns) ** 2 - crowns.values**2)) / variance
         for side, outer in enumerate(adjustment.outlines):
             rising = np.flatnonzero((outer.kinds == LEVEL) & (outer.values[:-1] > 0))
@@ -87,7 +87,10 @@ def planes(adjustment: TiltAdjustment, warp: float) -> list[Tie]:
 def following_transitions(free: Outline, readings: Readings, plan: Alignment) -> Outline:
     """Cant whose ramps are the plan's transitions, but for those that the readings clearly put elsewhere."""
     bounds = np.r_[0, np.flatnonzero(free.kinds == GAP) + 1, len(free.knots)]
-    runs = [Outline(*(column[a:b] for column in free[:3]), free.kinds[a : b - 1]) for a, b in zip(bounds, bounds[1:])]
+    runs = [
+        Outline(free.knots[a:b], free.values[a:b], free.held[a:b], free.kinds[a : b - 1])
+        for a, b in zip(bounds, bounds[1:])
+    ]
     drawn = Outline.joined([_as_drawn(plan, run) for run in runs])
     drawn = TiltAdjustment([drawn], [readings]).run(2).outlines[0]
     # The two can be exchanged between any places at which both are constant, or neither is known.
@@ -96,7 +99,7 @@ def following_transitions(free: Outline, readings: Readings, plan: Alignment) ->
     middles = middles[(free.kinds[free.piece_at(middles)] != RAMP) & (drawn.kinds[drawn.piece_at(middles)] != RAMP)]
     cuts = _main_cuts(middles, knots, free, drawn)
     s, count = readings.stations, len(cuts) + 1
-    variance = readings.power(_WAVELENGTH) / np.median(np.diff(s))
+    variance = readings.power(_WAVELENGTH) / readings.spacing
     losses = ((readings.values - drawn.at(s)) ** 2 - (readings.values - free.at(s)) ** 2) / variance
     moved = np.bincount(np.searchsorted(cuts, free.knots), ~free.held, count)
     follows = (moved > 0) & (np.bincount(np.searchsorted(cuts, s), losses, count) < _KNOT_PRICE * moved)

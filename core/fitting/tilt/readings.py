@@ -50,10 +50,13 @@ class Readings:
         places = index[block, row], index[block, column]
         return sparse.csr_matrix((factors[block, column, row], places), (len(self.stations),) * 2)
 
+    @cached_property
+    def spacing(self) -> np.ndarray:
+        return np.asarray(np.median(np.diff(self.stations)) if len(self.stations) > 1 else 1.0)
+
     def power(self, wavelength: float) -> float:
         """Of the error, as the variance that its running integral gains in a metre."""
-        spacing = np.median(np.diff(self.stations)) if len(self.stations) > 1 else 1.0
-        return float(np.mean(self.errors.power(wavelength, spacing)))
+        return float(np.mean(self.errors.power(wavelength, self.spacing)))
 
 
 def readings_of(samples: Samples) -> list[Readings]:
@@ -88,8 +91,7 @@ def with_likely_errors(readings: Readings, residuals: np.ndarray, design: sparse
     ratios, lengths = (each.ravel() for each in np.meshgrid(_RATIOS, _LENGTHS))
     scales = np.maximum(np.sqrt(scales.ravel() * freedom / max(freedom - 2, 0.5)), least / usual)
     models = ErrorModel.uniform(len(costs), usual * scales, usual * scales * ratios, lengths, _ORDER)
-    spacing = np.median(np.diff(readings.stations)) if len(white) > 1 else 1.0
-    order = np.argsort(models.power(_WAVELENGTH, spacing))
+    order = np.argsort(models.power(_WAVELENGTH, readings.spacing))
     # No smooth part at all is as likely beforehand as all sizes of one together.
     chances = np.cumsum((np.exp((costs.min() - costs) / 2) * np.where(ratios, 1, len(_RATIOS)))[order])
     best = order[np.searchsorted(chances, _CAUTION * chances[-1])]
