@@ -30,7 +30,8 @@ def release(size, seed):
         archive = subprocess.run(
             ["git", "archive", "--prefix=alignfit/", RELEASE], cwd=ROOT, capture_output=True, check=True
         )
-        tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(old)
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(old)
         new.mkdir()
         (new / "alignfit").symlink_to(ROOT)
         for title, work in (*_generated(100_000 * size, seed), *_real()):

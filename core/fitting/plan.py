@@ -109,8 +109,9 @@ def _standardised(trace: Trace, angle_points: bool) -> tuple[Standard, Prepared]
 
 def _chain(standard: Standard, prepared: Prepared, subject: Subject, family: Family) -> Chain:
     errors = prepared.errors_from(subject)
-    # The alignment keeps to the lane in which the input starts.
-    errors = errors._replace(shift=errors.shift - errors.shift[-standard.flipped])
+    # The alignment keeps to the rightmost lane, so that one missed change does not move all that follows it.
+    rightmost = errors.shift.max() if standard.flipped else errors.shift.min()
+    errors = errors._replace(shift=errors.shift - (rightmost if prepared.expected.driven else np.median(errors.shift)))
     chain = prepared.chain(split_at_inflections(subject.layout), errors, family)
     chain.spiral_length = subject.habit.length
     return chain

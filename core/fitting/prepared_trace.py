@@ -17,8 +17,8 @@ from .adjust.chain import HEADING, K0, LENGTH, Chain, X, Y, elements_of
 from .heading import HeadingProfile, heading_profile, lateral_scatter, running_integral
 from .noise import expectations
 from .noise.expectations import Expectation
+from .noise.lane_changes import lane_variances
 from .noise.model import ErrorModel
-from .noise.path_faults import lane_variances
 from .results import PlanFit, Trace
 from .search.layout import Layout
 from .search.series import Series

@@ -68,3 +68,13 @@ def test_a_spike_is_rejected_but_a_sharp_break_is_not():
     levels.heights[30] += 0.2
     (found,) = fit_levels([levels])
     assert np.flatnonzero(found.outliers).tolist() == [30]
+
+
+def test_a_profile_does_not_depend_on_its_companions():
+    """With 32-bit integers, keys packed by shifting once made the routes of a batch share their unknowns."""
+    series = [levelled(random_profile(1500, seed), seed) for seed in range(3)]
+    for levels, together in zip(series, fit_levels(series)):
+        (alone,) = fit_levels([levels])
+        assert together.profile.height(levels.stations) == pytest.approx(
+            alone.profile.height(levels.stations), abs=1e-4
+        )

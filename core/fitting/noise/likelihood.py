@@ -29,8 +29,8 @@ _SIZE_STEP, _SIZES_BEYOND = 1.12, 12  # white parts tried, and how many either s
 _BLOCK, _SMOOTH_BLOCK = 44, 96  # points; it takes a long block to show how far a smooth part goes
 _RESIZING, _RESHAPING = 10.0, 12.0
 # The search puts its knots where they absorb most of the smooth part, which the likelihood does not know.
-_ABSORBED = 1.12
-_CHOSEN = 0.4
+_ABSORBED = 1.22
+_CHOSEN = 0.4  # further degrees of freedom that each unknown takes
 _OUTLIER = 4.0  # standard deviations from what the other points predict
 _MOST_OUTLIERS = 3  # in a block; more are a sign of a larger error
 
@@ -56,7 +56,8 @@ def likeliest_errors(subjects: Sequence[Subject], solver: Solver) -> list[Estima
     found: dict[int, Estimate] = {}
     for kernels in (1, len(_KERNELS)):
         known = [found[i].errors if i in found else subject.errors for i, subject in enumerate(subjects)]
-        if chosen := [i for i, errors in enumerate(known) if errors.smooth.any() == (kernels > 1)]:
+        likely = [errors.smooth.any() or subject.expected.driven for errors, subject in zip(known, subjects)]
+        if chosen := [i for i, smooth in enumerate(likely) if smooth == (kernels > 1)]:
             found.update(zip(chosen, _estimates([subjects[i] for i in chosen], kernels, solver)))
     return [found[i] for i in range(len(subjects))]
 

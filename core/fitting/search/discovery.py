@@ -8,9 +8,10 @@ import numpy as np
 
 from ..noise.expectations import Expectation
 from ..noise.first_estimate import first_estimates
+from ..noise.jogs import absorb_jogs
+from ..noise.lane_changes import absorb_lane_changes
 from ..noise.likelihood import Estimate, likeliest_errors
 from ..noise.model import ErrorModel
-from ..noise.path_faults import absorb_path_faults
 from .first_layout import first_layouts
 from .layout import END, START, Layout, packed
 from .local_search import prune, settle, solve_curvatures
@@ -64,11 +65,14 @@ def _search(subjects: list[Subject], solver: Solver) -> None:
         settle(pending, solver, again=pending is not subjects)
         if not learning:
             break
-        if faulty := [each for each in learning if each.expected.in_plan and absorb_path_faults(each, solver.family)]:
+        if faulty := [each for each in learning if each.expected.in_plan and absorb_jogs(each, solver.family)]:
             settle(faulty, solver, again=True)
         changed = [_learn(each, found, material) for each, found in zip(learning, likeliest_errors(learning, solver))]
+        shifted = {id(each) for each in absorb_lane_changes(learning, solver)} if np.isfinite(material) else set()
         pending = [each for each in learning if not (all(piece.settled for piece in each.layout) or _is_worse(each))]
-        learning = [each for each, change in zip(learning, changed) if change and not _is_worse(each)]
+        learning = [
+            each for each, change in zip(learning, changed) if (change or id(each) in shifted) and not _is_worse(each)
+        ]
     solve_curvatures(subjects, solver)
 
 

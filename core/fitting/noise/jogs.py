@@ -1,6 +1,6 @@
-"""Lane changes and jogs: short runs of pieces after which a line carries on as before, though perhaps to one side.
+"""Jogs: short runs of pieces after which a line carries on as before, though perhaps to one side.
 
-The search follows them like anything else. They are known by what a designer would not do, and then become part of the
+The search follows them like anything else. They are known by taking in so few points, and then become part of the
 error: the points on them count for little, and those beyond are shifted back.
 """
 
@@ -15,16 +15,9 @@ from ...geometry.transitions import Family
 from ..search.layout import Layout, Piece, integrals
 from ..search.moves import tidied
 from ..search.windows import Subject
-from .expectations import Expectation
-from .model import ErrorModel
 
-_LANE = (2.3, 5.0)  # metres of sideways step
-_LANE_CHANGE = (50.0, 260.0)  # metres that one takes
-_FAST_BEND = 1 / 200  # on a tighter one, an S is more likely the road's
-# Metres of smooth error. With less, the points are a survey of a real taper. With more, they cannot show lanes.
-_WANDERS = (0.05, 0.9)
-_UNKNOWN_LANE = 1.8  # metres; half of a lane
 _JOG, _JOG_POINTS = 3.5, 3  # the most metres aside, and the most points that it takes in
+_LONGEST = 200.0  # metres
 _SIDESTEP = 35.0  # metres; the longest jog after which a line stays to one side
 _KINK = 0.3  # a fault may leave this share of its own steepest heading
 _OTHER_RADIUS = 0.25  # and this share of its own curvature
@@ -39,7 +32,7 @@ class _Fault(NamedTuple):
     swing: float  # its largest departure
 
 
-def absorb_path_faults(subject: Subject, family: Family) -> bool:
+def absorb_jogs(subject: Subject, family: Family) -> bool:
     """Take the faults out of the layout and into the error model, and say whether there were any."""
     layout, stations, shift = list(subject.layout), subject.series.stations, subject.errors.shift
     found = list(_faults(subject, family))
@@ -62,11 +55,6 @@ def absorb_path_faults(subject: Subject, family: Family) -> bool:
     return True
 
 
-def lane_variances(errors: ErrorModel, expected: Expectation) -> np.ndarray:
-    """Of a radius. A path that wanders is a vehicle's, and a change of lane amid bends cannot be told from them."""
-    return (expected.driven & (errors.smooth > _WANDERS[0])) * _UNKNOWN_LANE**2 / expected.passes
-
-
 def _reach(stations: np.ndarray, start: float, end: float, steps: bool) -> np.ndarray:
     """1 on a fault, and less either side of a step, which starts and ends more gently than arcs do."""
     beyond = np.maximum(start - stations, stations - end) / (end - start)
@@ -86,15 +74,13 @@ def _faults(subject: Subject, family: Family) -> Iterator[_Fault]:
 def _fault(subject: Subject, before: int, after: int, family: Family) -> _Fault | None:
     first, *inner, last = subject.layout[before : after + 1]
     span, lengths = last.start - first.end, (first.end - first.start, last.end - last.start)
-    if not 0 < span < _LANE_CHANGE[1] or min(lengths) < span / 8:
+    if not 0 < span < _LONGEST or min(lengths) < span / 8:
         return None
     k = (first.k * lengths[0] + last.k * lengths[1]) / sum(lengths)
     bends = [piece.k - k for piece in inner]
     if not min(bends) < 0 < max(bends) or abs(first.k - last.k) > _OTHER_RADIUS * min(max(bends), -min(bends)):
         return None
-    series = subject.observed
-    few = np.diff(np.searchsorted(series.stations, [first.end, last.start]))[0] <= _JOG_POINTS
-    if not (few or subject.expected.driven):
+    if np.diff(np.searchsorted(subject.observed.stations, [first.end, last.start]))[0] > _JOG_POINTS:
         return None
     run: Layout = [
         Piece(first.end, first.end, 0.0),
@@ -105,11 +91,7 @@ def _fault(subject: Subject, before: int, after: int, family: Family) -> _Fault 
     step, swing = float(offsets[-1] - headings[-1] * span / 2), float(np.abs(offsets).max())
     if abs(headings[-1]) > _KINK * np.abs(headings).max():
         return None
-    wander = subject.errors.smooth[subject.series.nearest(np.array(first.end))]
-    at_speed = span > _LANE_CHANGE[0] and abs(k) < _FAST_BEND and min(lengths) > span / 4
-    if subject.expected.driven and at_speed and _WANDERS[0] < wander < _WANDERS[1] and _LANE[0] < abs(step) < _LANE[1]:
-        return _Fault(before, after, step, swing)
-    if swing > _JOG or not few:
+    if swing > _JOG:
         return None
     if abs(step) < swing / 3:
         return _Fault(before, after, 0.0, 3 * swing)
