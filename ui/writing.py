@@ -24,6 +24,7 @@ from .stored_route import StoredRoute
 
 _UNCHANGED = 1e-9  # metres
 _HEIGHT_FIELDS = ("z_status", "z_accuracy", "z_rms")
+_MEASURE_FIELDS = ("m_start", "m_end")  # in a layer from 0.1, fields with these names are the user's own
 _OF_THE_PROFILE = ("PROFILE", "PVIS")
 
 
@@ -42,7 +43,7 @@ def write_route(stored: StoredRoute, route: Route, stretch: Window, focus: range
     Gives the points' rows as they now are, which saves reading the largest layer again.
     """
     source = RouteRows(route, z_unit=_z_unit(stored))
-    skipped = () if route.vertical else _HEIGHT_FIELDS
+    skipped = (() if route.vertical else _HEIGHT_FIELDS) + (() if route.measures else _MEASURE_FIELDS)
     points = _write_points(stored, route)
     for output in (name for name in outputs_to_write(stored) if name != "OFFSETS"):
         old, table, kind = stored.rows[output], TABLES[output], stored.rows[output].layer.wkbType()

@@ -73,7 +73,7 @@ def on_one_grid(
                 "routes separately, or fit with the file's CRS as the working CRS."
             )
         routes.append(route)
-        if route.plan and old.plan:
+        if route.plan and old.plan and target.grid != frame.grid:  # not just a mirrored grid's own axes
             change = abs(route.plan.length - old.plan.length)
             moved, worst_miss, worst_change = moved + 1, max(worst_miss, miss), max(worst_change, change)
             worst_scale = max(worst_scale, change / old.plan.length)

@@ -59,6 +59,10 @@ class Measures:
     @classmethod
     def stored(cls, alignment: Alignment, rows: Sequence[Mapping[str, Any]]) -> Measures:
         """From the rows of the element table, which need not have the fields."""
+        # Release 0.1 had no such fields, and gave every element any that its input had by these names.
+        given = {(row.get("m_start"), row.get("m_end"), row.get("m_breaks")) for row in rows}
+        if len(rows) > 1 and len(given) == 1 and rows[0].get("m_start") is not None:
+            raise AlignfitError("Every element has the same `m_start` and `m_end`. Fit it again to get measures.")
         knots: list[tuple[float, float | None]] = []
         for row, start, end in zip(rows, alignment.knots.tolist(), alignment.knots[1:].tolist()):
             inner = [(start + along, value) for along, value in _from_text(row.get("m_breaks"), end - start)]

@@ -14,7 +14,8 @@ GROUND = -740_000 - 1_050_000j + 300 * np.exp(1j * np.linspace(0, 1, 31))  # R 3
 def test_a_curve_keeps_its_centre_and_hand(run, tmp_path, work_crs, file_crs):
     fit = run("fitalignment", INPUT=line_layer([-GROUND.imag - 1j * GROUND.real], "EPSG:5513"), WORK_CRS=work_crs)
     path = tmp_path / "krovak.xml"
-    assert not run("exportlandxml", ALIGNMENT=fit["OUTPUT"], CRS=file_crs, OUTPUT=path).log.warnings
+    log = run("exportlandxml", ALIGNMENT=fit["OUTPUT"], CRS=file_crs, OUTPUT=path).log
+    assert not log.warnings and any("moved" in line for line in log.infos) == bool(work_crs)
     centre = re.search(r"<Center>(\S+) ([^\s<]+)", path.read_text("utf-8")).groups()
     assert list(map(float, centre)) == pytest.approx([740_000, 1_050_000], abs=2e-3)
     (arc,) = run("importlandxml", INPUT=path).rows()

@@ -9,6 +9,7 @@ from archive_fit import OUTPUTS, RADII
 from desktop import LEFT, PLAIN, SHIFT, contents, desktop_fixture, settle  # noqa: F401
 from qgis.core import QgsFeatureRequest, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtTest import QTest
+from reviewed import with_columns
 from roads import ORIGIN, chained_profile, surveyed
 from running import line_layer, point_layer, rows, vertices
 from stored import saved
@@ -276,6 +277,19 @@ def test_a_fit_that_a_release_wrote_opens_and_is_corrected(desktop, tmp_path, re
     assert {row["route"] for row in rows(on_disk["OFFSETS"]) if row["reason"] == "excluded"} == {"survey", "track"}
     if outputs == OUTPUTS:
         consistent(on_disk, "survey")
+
+
+def test_an_inputs_own_m_start_in_a_first_release_layer_is_no_measure_and_is_kept(desktop, tmp_path):
+    shutil.unpack_archive(RELEASES / "0.1" / "fit.zip", tmp_path)
+    elements, offsets = (QgsVectorLayer(str(tmp_path / f"{name}.gpkg"), name) for name in ("output", "offsets"))
+    with_columns(elements, m_start=lambda _: 12.0, m_end=lambda _: 13.58)
+    staked = running.run("stakeout", ALIGNMENT=elements, INTERVAL=0)
+    assert {row["measure"] for row in staked.rows()} == {None} and "same `m_start`" in staked.log.warnings[0]
+    QgsProject.instance().addMapLayers([elements, offsets])
+    settle()
+    desktop.fix_radius(320, "300")
+    assert desktop.elements[1]["held"] == "radius"
+    assert {(row["m_start"], row["m_end"]) for row in rows(elements)} == {(12.0, 13.58)}
 
 
 def test_files_of_another_fit_are_left_alone(desktop, layers, tmp_path):
