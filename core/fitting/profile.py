@@ -28,6 +28,8 @@ FEW_HEIGHTS = 20
 SHARP_RATE = 1e-3  # change of grade per metre at K = 10
 LEAST_DEM_ERROR = 0.01  # m; not even lidar does better
 CELLS_IN_CURVE = 4  # the fewest that can show a curve's length
+CLOSEST_CURVES = 80.0  # m apart on average; even tramways and hill roads are designed with more room
+MANY_CURVES = 10  # enough for that average to mean something
 WANDER = 0.3  # m of smooth error; pavement undulates less, and a vertical curve may rise no more
 LONGEST_RUN_ON = 50.0  # m that a profile is carried past its last height, or two spacings if that is more
 LEAST_SHARE_FITTED = 0.6  # of the length; with less, the profile is mostly guessed
@@ -262,6 +264,13 @@ def _doubts(cleaned: _Cleaned, fit: ProfileFit) -> list[str]:
         cure = "the DEM may show the hillside there" if source.ground else "check the heights and their unit"
         doubts.append(f"The grade reaches {100 * grades.max():.0f} % at {station:.0f}, too steep to believe: {cure}.")
 
+    curves = len(vertical_curves(profile))
+    if curves >= MANY_CURVES and profile.length / curves < CLOSEST_CURVES:
+        doubts.append(
+            f"A vertical curve every {profile.length / curves:.0f} m is more than a road has: the heights may wander, "
+            "as those from GPS do. Set their accuracy to a realistic value."
+        )
+
     first, last = source.span or (profile.start_station, profile.end_station)
     if profile.length < last - first - 1e-3:
         ends = (station / source.station_unit for station in (profile.start_station, profile.end_station))
@@ -285,7 +294,7 @@ def _wandering(fit: ProfileFit) -> list[str]:
     wander = float(np.median(fit.errors.total)) if fit.errors and fit.errors.smooth.any() else 0.0
     if wander < WANDER:
         return []
-    return [f"The heights wander by {wander:.1f} m, as those from GPS or a barometer do: use only long grades."]
+    return [f"Use only long grades: the heights may wander by {wander:.1f} m, as those from GPS or a barometer do."]
 
 
 def _too_coarse(ground: Ground | None, profile: Profile) -> list[str]:

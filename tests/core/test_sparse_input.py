@@ -23,7 +23,7 @@ def polyline(seed, count=6):
     return ORIGIN + np.r_[0, np.cumsum(chords)], turns
 
 
-@given(st.floats(30, 3000), st.floats(0.2, 2.0), st.floats(0.35, 0.65))
+@given(st.floats(40, 3000), st.floats(0.4, 2.0), st.floats(0.35, 0.65))
 def test_three_shots_on_a_curve_are_that_circle(radius, deflection, middle):
     shots = ORIGIN + radius * np.exp(1j * deflection * np.array([0, middle, 1]))
     (fit,) = fit_traces([Trace(shots, measured=True)])

@@ -14,7 +14,7 @@ from ...observations.scatter import FINEST
 
 ROUGH = 0.05  # metres of independent error, beyond which points do not come from a survey
 _LENGTH_SPREAD, _EXCESS_SPREAD, _RATIO_SPREAD = 0.9, 0.3, 0.7  # of logarithms
-_LEAST_RATIO = 2.0  # a smooth part is seldom less than this many times the other
+_LEAST_RATIO, _ROUGH_RATIO = 2.0, 6.0  # a smooth part is seldom less than so many times the other; nor, if rough, more
 
 Range = tuple[float, float]
 
@@ -62,6 +62,7 @@ class Expectation:
         shape = shape + (np.log(length / self.length) / _LENGTH_SPREAD) ** 2
         shape = shape + (np.log(np.maximum(2 * smooth / self.smooths[1], 1)) / _EXCESS_SPREAD) ** 2
         shape = shape + (np.log(np.clip(ratio / _LEAST_RATIO, 1e-9, 1)) / _RATIO_SPREAD) ** 2
+        shape = shape + rough * (np.log(np.maximum(ratio / _ROUGH_RATIO, 1)) / _RATIO_SPREAD) ** 2
         away = np.abs(np.log(white / self.white))
         cost = np.where(ratio > 0, shape, 0.0) + self.surprise * np.log1p(away**2)
         possible = _within(white, self.whites) & _within(length, self.lengths) & (ratio <= self.most_ratio)

@@ -30,11 +30,14 @@ _PRICES = np.array([2.0, 4.0, 8.0])  # of a line, a parabola and a cubic, whatev
 # knot: this much in rough points, and the rest in points that are precise, by degree.
 _UNMARKED, _UNMARKED_PRECISE = 8.0, {2: 5.0, 3: 13.0}
 _PLAIN_KNOT = 1.5e-3  # change of curvature, in 1/m, that no smooth error makes
+_STANDS_OUT = 10.0  # times the lower quartile of the changes
 _CLEAR = 12.0  # scatters over the spacing squared, that no independent error makes
 _SLIGHT, _SLIGHTEST = 12.0, np.array([1.5e-4, 5e-6], np.float32)  # a curvature, or a rate, that is too slight to design
 _PROMISING = 8.0  # a ratio that comes this near the best on some block leads on to the next
+_SEAM = 3.0  # where the error changes by this factor, the block beside it may hold some of the rougher points
 _RESIZING, _RESHAPING = 22.0, 25.0
 _SUPPOSED = 8.0  # for each block
+_DRIFT_RATIO, _DRIFT_LENGTH = 5.0, 400.0  # to the white part, and metres
 _UNTRIED = 1e6
 
 
@@ -138,7 +141,10 @@ def _unmarked(series: Series, scatter: np.ndarray) -> np.ndarray:
         return np.ones(len(s))
     spans = (s[2:] - s[:-2]) / 2
     curvatures, noise = np.diff(np.diff(u) / np.diff(s)) / spans, scatter[1:-1] / spans**2
-    change = np.abs(curvatures[2:] - curvatures[:-2]) / np.maximum(_PLAIN_KNOT, _CLEAR * noise[1:-1])
+    change = np.abs(curvatures[2:] - curvatures[:-2])
+    # Between knots the curvature is steady. In a large wave it never is.
+    steady = np.sort(change)[len(change) // 4]
+    change /= np.maximum(max(_PLAIN_KNOT, _STANDS_OUT * steady), _CLEAR * noise[1:-1])
     return np.pad(1 / (1 + np.maximum(change, np.append(change[1:], 0)) ** 4), 2, constant_values=1)
 
 
@@ -165,8 +171,18 @@ def _chosen(runs: list[_Run], expected: Expectation) -> ErrorModel:
         # A small smooth part hides behind the segments, so it is supposed until a layout shows that there is none.
         priors[0] += _SUPPOSED * len(blocks) * (sizes > ROUGH)
     shape, size = cheapest_models(blocks, priors, _RESIZING, _RESHAPING)
+    rougher = np.pad(sizes[size], 1, "edge")
+    beside = np.where(rougher[2:] > rougher[:-2], 1, -1) * (np.maximum(rougher[2:], rougher[:-2]) > _SEAM * sizes[size])
+    shape, size = shape[np.arange(len(size)) + beside], size[np.arange(len(size)) + beside]
     counts = np.concatenate([np.diff(run.blocks) for run in runs])
     white, ratio = np.repeat(sizes[size], counts), np.repeat(RATIOS[shape], counts)
     # Segments show only the quick waves of the smooth part. Supposing too much of the slow ones would lose true curves.
     length = min(SMOOTH_LENGTH, expected.length)
-    return ErrorModel.uniform(len(white), white, white * ratio * (length / SMOOTH_LENGTH) ** 1.5, length, SMOOTH_ORDER)
+    errors = ErrorModel.uniform(
+        len(white), white, white * ratio * (length / SMOOTH_LENGTH) ** 1.5, length, SMOOTH_ORDER
+    )
+    if not expected.drifts or expected.lengths[1] < _DRIFT_LENGTH:
+        return errors
+    # In rough fixes, the least smooth part is most likely the quick end of a satellite's drift.
+    drift = ErrorModel.uniform(len(white), white, _DRIFT_RATIO * white, _DRIFT_LENGTH, 1)
+    return ErrorModel._make(np.where((ratio == RATIOS[1]) & (white > ROUGH), drift, errors))

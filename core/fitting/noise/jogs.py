@@ -19,6 +19,7 @@ from ..search.windows import Subject
 _JOG, _JOG_POINTS = 3.5, 3  # the most metres aside, and the most points that it takes in
 _LONGEST = 200.0  # metres
 _SIDESTEP = 35.0  # metres; the longest jog after which a line stays to one side
+_CLEAR = 8.0  # standard deviations; a step this plain may be twice as long
 _KINK = 0.3  # a fault may leave this share of its own steepest heading
 _OTHER_RADIUS = 0.25  # and this share of its own curvature
 _MOST_PIECES = 5
@@ -95,4 +96,5 @@ def _fault(subject: Subject, before: int, after: int, family: Family) -> _Fault 
         return None
     if abs(step) < swing / 3:
         return _Fault(before, after, 0.0, 3 * swing)
-    return _Fault(before, after, step, swing) if span < min(_SIDESTEP, min(lengths) / 2) else None
+    clear = abs(step) > _CLEAR * subject.errors.total[subject.series.nearest(np.array(first.end))]
+    return _Fault(before, after, step, swing) if span < min(_SIDESTEP * (1 + clear), min(lengths)) else None

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..noise.expectations import Expectation
+from ..noise.expectations import ROUGH, Expectation
 from ..noise.first_estimate import first_estimates
 from ..noise.jogs import absorb_jogs
 from ..noise.lane_changes import absorb_lane_changes
 from ..noise.likelihood import Estimate, likeliest_errors
 from ..noise.model import ErrorModel
+from ..noise.waves import without_waves
 from .first_layout import first_layouts
 from .layout import END, START, Layout, packed
 from .local_search import prune, settle, solve_curvatures
@@ -67,6 +68,9 @@ def _search(subjects: list[Subject], solver: Solver) -> None:
             break
         if faulty := [each for each in learning if each.expected.in_plan and absorb_jogs(each, solver.family)]:
             settle(faulty, solver, again=True)
+        for each in learning if material == _MATERIAL[0] else ():
+            if np.median(each.errors.white) < ROUGH and not each.expected.smooths[0]:
+                each.layout = without_waves(each.layout)
         changed = [_learn(each, found, material) for each, found in zip(learning, likeliest_errors(learning, solver))]
         shifted = {id(each) for each in absorb_lane_changes(learning, solver)} if np.isfinite(material) else set()
         pending = [each for each in learning if not (all(piece.settled for piece in each.layout) or _is_worse(each))]

@@ -64,7 +64,7 @@ def first_layouts(series: Sequence[Series], errors: Sequence[ErrorModel], solver
 
 def _as_filtered(errors: ErrorModel) -> np.ndarray:
     """The variance of a smooth part of the segments' length that has the same quick waves."""
-    return errors.smooth**2 * (SMOOTH_LENGTH / errors.length) ** 3
+    return errors.smooth**2 * (SMOOTH_LENGTH / errors.length) ** np.where(errors.order > 1, 3, 0.7)
 
 
 def _choices(

@@ -103,7 +103,7 @@ def slightness_costs(tables: np.ndarray, habits: Habits) -> np.ndarray:
     slight += ((k == 0) * (lengths > 0) * np.exp(-lengths / _SLIGHT_STRAIGHT)).sum(1)
     # Wander bends a line about this little, and no further than this.
     steps = np.abs(k[:, 1:] - k[:, :-1]) / _WANDER_CURVATURE
-    wander = ((turns > 0) / (1 + (k / _WANDER_CURVATURE) ** 4) / (1 + (turns / _WANDER_TURN) ** 2)).sum(1)
+    wander = ((k != 0) / (1 + (k / _WANDER_CURVATURE) ** 4) / (1 + (turns / _WANDER_TURN) ** 2)).sum(1)
     wander += ((k[:, 1:] * k[:, :-1] > 0) / (1 + steps**4)).sum(1)
     return habits.slight * slight + habits.wander * wander
 

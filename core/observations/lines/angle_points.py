@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 _PLAIN_SAG = 1.2  # metres between the chords and a curve through the vertices; nobody draws a curve so coarsely
+_COARSEST_SAG = 4.0  # metres, likewise, even where several vertices in a row turn alike
 _LEAST_SAG = 0.05  # metres, likewise, on a line that is known to be made of straights
 _SHORTEST_STRAIGHT = 25.0  # metres
 _FEWEST_IN_CURVES = 20  # vertices, to show how closely curves are drawn
@@ -26,7 +27,7 @@ def find_angle_points(points: np.ndarray, scatter: np.ndarray, expected: bool = 
     # A line drawn closely round its curves would show one here too.
     usual = _PLAIN_SAG if in_curve.sum() < _FEWEST_IN_CURVES else 5 * np.quantile(sags[in_curve], 0.9)
     plain = np.clip(np.maximum(usual, 4 * scatter[1:-1]), 2 * _LEAST_SAG, _PLAIN_SAG)
-    sags *= ~in_curve * (expected | (shorter > _SHORTEST_STRAIGHT))
+    sags *= (~in_curve | (sags > _COARSEST_SAG)) * (expected | (shorter > _SHORTEST_STRAIGHT))
     expected = expected or 2 * np.count_nonzero(sags > _PLAIN_SAG) >= len(sags)
     return np.pad(sags > (_LEAST_SAG if expected else plain), 1)
 
