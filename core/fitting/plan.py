@@ -118,7 +118,7 @@ def _chain(standard: Standard, prepared: Prepared, subject: Subject, family: Fam
 
 
 def _layouts(prepared: list[Prepared], spacing: float | None, solver: Solver) -> list[Subject]:
-    series, coarse = [each.profile.series for each in prepared], [each.coarse(spacing) for each in prepared]
+    series, coarse = [each.series for each in prepared], [each.coarse(spacing) for each in prepared]
     subjects = discover(series, coarse, [each.first_expectation(own) for each, own in zip(prepared, coarse)], solver)
     # Sparse shots are precise only if some are left over to show it.
     unproven = [i for i, subject in enumerate(subjects) if subject.expected is KEY_POINTS and _is_saturated(subject)]

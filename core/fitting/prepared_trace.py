@@ -17,6 +17,7 @@ from .adjust.chain import HEADING, K0, LENGTH, Chain, X, Y, elements_of
 from .heading import HeadingProfile, heading_profile, lateral_scatter, running_integral
 from .noise import expectations
 from .noise.expectations import Expectation
+from .noise.jogs import drawn_steps
 from .noise.lane_changes import lane_variances
 from .noise.model import ErrorModel
 from .results import PlanFit, Trace
@@ -52,6 +53,16 @@ def relative_sizes(sizes: np.ndarray | None, count: int) -> np.ndarray:
     return np.where(known, sizes / np.median(sizes[known]), 1.0)
 
 
+def _steps(points: np.ndarray, used: np.ndarray, jogged: np.ndarray, profile: HeadingProfile) -> np.ndarray:
+    """`jogged` holds the two ends of each short step across the line, which are not among those used."""
+    pairs = jogged.reshape(-1, 2) if len(jogged) % 2 == 0 else np.zeros((0, 2), int)
+    after = np.clip(np.searchsorted(used, pairs[:, 0]), 1, len(used) - 1)
+    across = (points[pairs[:, 1]] - points[pairs[:, 0]]) * np.exp(
+        -1j * np.angle(points[used[after]] - points[used[after - 1]])
+    )
+    return drawn_steps(profile.series, (profile.stations[after] + profile.stations[after - 1]) / 2, across.imag)
+
+
 def _expectation(trace: Trace, scattered: bool) -> Expectation:
     if trace.measured:
         expected = expectations.LOGGED.averaged(trace.passes) if trace.logged else expectations.SURVEYED
@@ -74,6 +85,7 @@ class Prepared:
     profile: HeadingProfile
     expected: Expectation
     angle_points: np.ndarray  # indices of the vertices that are PIs
+    steps: np.ndarray  # the shift of each value of the profile, by jogs that are plain from the vertices
 
     @classmethod
     def of(cls, trace: Trace, reject: bool = True, angular: bool = False) -> Prepared:
@@ -82,9 +94,10 @@ class Prepared:
         origin = complex(points[0])
         points = points - origin
         scattered = trace.measured or zigzags(points[used])
-        outliers = np.zeros(len(points), bool)
+        outliers, jogged = np.zeros(len(points), bool), np.zeros(0, int)
         if reject and not scattered:
             outliers[used] = jogs(points[used])
+            jogged = np.flatnonzero(outliers)
             used = used[~outliers[used]]
         expected = _expectation(trace, scattered)
         if expected.given:
@@ -108,11 +121,16 @@ class Prepared:
         path, with_guides = np.insert(path[kept], places, rounded.ravel()), np.insert(worth[kept], places, 0.0)
         # A surveyor's shots lie on the curve, however far apart. A drawn line lies along its chords.
         profile = heading_profile(path, with_guides, white, spacing, trace.logged or not trace.measured)
-        return cls(points, origin, used[kept], outliers, worth[kept], profile, expected, used[at])
+        steps = _steps(points, used[kept], jogged, profile)
+        return cls(points, origin, used[kept], outliers, worth[kept], profile, expected, used[at], steps)
+
+    @property
+    def series(self) -> Series:
+        return replace(self.profile.series, values=self.profile.series.values - self.steps)
 
     def coarse(self, spacing: float | None) -> Series:
         """The heading profile at the evenly resampled line's points, if the trace's own are closer than those."""
-        series, positions = self.profile.series, self.profile.positions
+        series, positions = self.series, self.profile.positions
         step = float(np.median(np.diff(series.stations)))
         if not spacing:
             spacing = min(SPACING, series.stations[-1] / _FEWEST_CELLS)
@@ -139,6 +157,7 @@ class Prepared:
         observed = subject.series.worth > 0
         index = np.flatnonzero(observed)[subject.series.subset(observed).nearest(self.profile.stations)]
         errors, blunders = subject.errors.at(index), subject.blunders[index]
+        errors = errors._replace(shift=errors.shift + self.steps[index])
         cells = subject.observed.nearest(self.profile.stations)
         company = np.bincount(cells)[cells]
         white = np.sqrt(errors.white**2 / self.worth + blunders**2 * company + subject.unsure[index] ** 2)

@@ -152,7 +152,8 @@ def test_a_vehicles_wander_is_not_the_design():
     for logged in (True, False):
         found = fit(Trace(path, measured=True, logged=logged))
         assert radii(found.alignment) == pytest.approx([250], rel=0.02)
-        assert "smooth path" in found.notes[0]
+        assert found.drift > 0.1
+        assert any("smooth path" in note for note in found.notes) == logged  # otherwise it was measured, not supposed
 
 
 def test_a_surveyed_bend_in_a_computed_line_is_one_curve():

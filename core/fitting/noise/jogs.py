@@ -14,6 +14,7 @@ import numpy as np
 from ...geometry.transitions import Family
 from ..search.layout import Layout, Piece, integrals
 from ..search.moves import tidied
+from ..search.series import Series
 from ..search.windows import Subject
 
 _JOG, _JOG_POINTS = 3.5, 3  # the most metres aside, and the most points that it takes in
@@ -31,6 +32,21 @@ class _Fault(NamedTuple):
     after: int
     step: float
     swing: float  # its largest departure
+
+
+def drawn_steps(series: Series, places: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The shift at each value, where a line was drawn stepping aside at these stations. It may have stepped back."""
+    shift, observed = np.zeros(len(series.stations)), series.subset(series.worth > 0)
+    for place, size in zip(places.tolist(), sizes.tolist()):
+        at = int(np.searchsorted(observed.stations, place))
+        near = observed.subset(slice(max(at - 3, 0), at + 3))
+        x = near.stations - place
+        if len(x) == 6:
+            misfits = np.linalg.lstsq(
+                np.vander(x, 3), np.column_stack([near.values, near.values - size * (x > 0)]), None
+            )[1]
+            shift += size * (series.stations > place) * (misfits[1] < misfits[0] / 4)
+    return shift
 
 
 def absorb_jogs(subject: Subject, family: Family) -> bool:
@@ -92,7 +108,7 @@ def _fault(subject: Subject, before: int, after: int, family: Family) -> _Fault 
     step, swing = float(offsets[-1] - headings[-1] * span / 2), float(np.abs(offsets).max())
     if abs(headings[-1]) > _KINK * np.abs(headings).max():
         return None
-    if swing > _JOG:
+    if swing > _JOG + abs(step) / 2 or abs(step) > _JOG:
         return None
     if abs(step) < swing / 3:
         return _Fault(before, after, 0.0, 3 * swing)
