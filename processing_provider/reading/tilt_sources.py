@@ -116,9 +116,9 @@ def point_samplers(job: Job, width: float | None, gauge: float | None) -> Iterat
         unusable, total = unusable + int((~usable).sum()), total + len(places)
     table = np.concatenate(parts, 1)
     if unusable == total:
-        raise AlignfitError(f"'{source.sourceName()}' has no point with a height. Give it Z, or choose HEIGHT_FIELD.")
+        raise AlignfitError("POINTS has no point with a height. Give it Z, or choose HEIGHT_FIELD.")
     if table.shape[1] > 1 and not np.ptp(table[3]):
-        raise AlignfitError(f"Every height in '{source.sourceName()}' is the same. Choose HEIGHT_FIELD.")
+        raise AlignfitError("Every height in POINTS is the same. Choose HEIGHT_FIELD.")
     if unusable:
         job.warn(f"{unusable:,} of {total:,} points have no place or no readable height, and are left out.")
     job.info(f"Points beside a route: {table.shape[1]:,} of {total:,}.")
