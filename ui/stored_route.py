@@ -12,7 +12,7 @@ from qgis.core import QgsVectorLayer
 
 from ..core.errors import AlignfitError
 from ..core.fitting.noise.model import ErrorModel
-from ..core.fitting.prepared_trace import STRAYS
+from ..core.fitting.plan_result import STRAYS
 from ..core.fitting.profile import HeightFit
 from ..core.fitting.results import PlanFit
 from ..core.geometry.alignment import Alignment

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import AlignfitError
-from ..fitting.prepared_trace import STRAY_DEVIATIONS
+from ..fitting.plan_result import STRAY_DEVIATIONS
 from ..fitting.results import PlanFit, Trace
 from ..geometry.alignment import Alignment
 from ..geometry.bends import split_at_inflections

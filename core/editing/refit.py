@@ -12,6 +12,7 @@ from ..fitting.adjust.chain import HEADING, HELD, K0, LENGTH, X, Y
 from ..fitting.batching import isolating_failures
 from ..fitting.noise.model import ErrorModel
 from ..fitting.plan import adjust
+from ..fitting.plan_result import plan_fit
 from ..fitting.prepared_trace import Prepared
 from ..fitting.results import PlanFit, Trace
 from ..fitting.search.layout import Layout, Piece
@@ -75,7 +76,7 @@ def refit(
         if not chain.gap < 1e-5:
             raise AlignfitError(_UNMET)
         variances[list(held_radii)] = np.nan
-        return [replace(prepared.result(chain, variances, family), notes=())]
+        return [replace(plan_fit(prepared, chain, variances, family), notes=())]
 
     (outcome,) = isolating_failures(solve, [None])
     if isinstance(outcome, AlignfitError):

@@ -9,7 +9,7 @@ import numpy as np
 from ..geometry.alignment import Alignment
 from ..geometry.element import Element, Kind
 from ..geometry.nearest import locate
-from .prepared_trace import ANGLE_POINTS
+from .plan_result import ANGLE_POINTS
 from .results import PlanFit
 
 _UNKNOWN = 0.2  # a standard deviation of more than this share of a radius says only that it is not known

@@ -18,6 +18,7 @@ from .batching import attempted, isolating_failures
 from .kinks import with_kinks
 from .noise.expectations import KEY_POINTS, SURVEYED, Expectation
 from .orientation import Standard
+from .plan_result import plan_fit
 from .prepared_trace import Prepared, relative_sizes
 from .results import PlanFit, Trace
 from .search.discovery import discover
@@ -92,7 +93,7 @@ def _fit(
 
     def result(trace: Trace, standard: Standard, prepared: Prepared) -> PlanFit:
         subject, chain, variance = next(solved)
-        fit = _with_floor_noted(standard.restore(prepared.result(chain, variance, solver.family)), subject.expected)
+        fit = _with_floor_noted(standard.restore(plan_fit(prepared, chain, variance, solver.family)), subject.expected)
         return with_kinks(fit, trace.points) if angle_points else fit
 
     solved = zip(subjects, chains, variances)

@@ -1,26 +1,23 @@
-"""A trace made ready for fitting, and the way back from a refined chain to a fit of that trace."""
+"""A trace made ready for the search, and then for the adjustment."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..geometry.alignment import Alignment
-from ..geometry.element import Element
 from ..geometry.transitions import Family
 from ..observations.lines.angle_points import find_angle_points, roundings
 from ..observations.lines.resampling import SPACING, resampled
 from ..observations.lines.vertices import distinct, jogs, original_vertices, zigzags
 from ..observations.scatter import is_spline, local_scatter, spikes
-from .adjust.chain import HEADING, K0, LENGTH, Chain, X, Y, elements_of
+from .adjust.chain import Chain, X, Y, elements_of
 from .heading import HeadingProfile, heading_profile, lateral_scatter, running_integral
 from .noise import expectations
 from .noise.expectations import Expectation
 from .noise.jogs import drawn_steps
-from .noise.lane_changes import lane_variances
 from .noise.model import ErrorModel
-from .results import PlanFit, Trace
+from .results import Trace
 from .search.layout import Layout
 from .search.series import Series
 from .search.windows import Subject
@@ -32,18 +29,6 @@ _FEWEST_CELLS = 40  # a short line gets closer ones
 _CELL_TURN = 0.05  # radians; and so does one that turns more than this in a cell
 _KEY_POINT_SPACING = 35.0  # metres
 _MOST_DILUTED = 10.0  # times a typical point's error, or that much less
-STRAY_DEVIATIONS = 6.0  # an offset of more standard deviations makes a fit poor
-_NEAR_ENOUGH, _FARTHEST = 0.1, 30.0  # metres that are never too far, and that always are
-_SHAPELESS = 8.0  # standard deviations; a shorter line is lost in its own noise
-_CLOUD = "The points scatter too much for their length to show a line. Check that they follow one road in order."
-STRAYS = "The alignment strays from its points. See OFFSETS for where."
-_FELL_BACK = "{} of the transitions are clothoids, because a {} cannot join two arcs or be so long for its radius."
-ANGLE_POINTS = "Straights meet at a lone vertex in {} place(s). Each has a short curve, whose radius is not known."
-_SHIFTED = "The path steps aside by up to {:.1f} m, as in a lane change or a jog. The alignment carries straight on."
-
-
-def _shift_notes(shifts: np.ndarray) -> list[str]:
-    return [_SHIFTED.format(np.abs(shifts).max())] if shifts.any() else []
 
 
 def relative_sizes(sizes: np.ndarray | None, count: int) -> np.ndarray:
@@ -51,6 +36,13 @@ def relative_sizes(sizes: np.ndarray | None, count: int) -> np.ndarray:
     if sizes is None or not (known := np.isfinite(sizes) & (sizes > 0)).any():
         return np.ones(count)
     return np.where(known, sizes / np.median(sizes[known]), 1.0)
+
+
+def errors_beside(errors: ErrorModel, places: np.ndarray, wanted: np.ndarray) -> ErrorModel:
+    """The error of the nearest point that is not rejected."""
+    kept = np.flatnonzero(np.isfinite(errors.white))
+    places = np.maximum.accumulate(places[kept])
+    return errors.at(kept[np.searchsorted((places[1:] + places[:-1]) / 2, wanted)])
 
 
 def _steps(points: np.ndarray, used: np.ndarray, jogged: np.ndarray, profile: HeadingProfile) -> np.ndarray:
@@ -171,7 +163,7 @@ class Prepared:
         positions = np.interp(starts, series.stations, profile.positions)
         values[:, X], values[:, Y] = positions.real, positions.imag
         points, guides = self.points[self.used], series.worth == 0
-        at_guides = self._beside(errors, profile.stations, series.stations[guides])
+        at_guides = errors_beside(errors, profile.stations, series.stations[guides])
         at_guides = at_guides._replace(white=series.slack[guides])
         return Chain(
             values,
@@ -182,60 +174,3 @@ class Prepared:
             doubts,
             ends=(points[0], points[-1]),
         )
-
-    @staticmethod
-    def _beside(errors: ErrorModel, places: np.ndarray, wanted: np.ndarray) -> ErrorModel:
-        """The error of the nearest point that is not rejected."""
-        kept = np.flatnonzero(np.isfinite(errors.white))
-        places = np.maximum.accumulate(places[kept])
-        return errors.at(kept[np.searchsorted((places[1:] + places[:-1]) / 2, wanted)])
-
-    def result(self, chain: Chain, variances: np.ndarray, family: Family) -> PlanFit:
-        alignment, count = self._alignment(chain, family), len(self.used)
-        stations, offsets = self._feet(alignment, chain)
-        radius_sd, outliers = np.sqrt(variances + chain.doubts) / chain.values[:, K0] ** 2, self.outliers.copy()
-        errors = self._beside(chain.errors.at(slice(count)), self.used, np.arange(len(self.points)))
-        middles = self._beside(errors, stations, alignment.knots[1:] - chain.values[:, LENGTH] / 2)
-        radius_sd = np.sqrt((radius_sd * self.expected.steering) ** 2 + lane_variances(middles, self.expected))
-        # Nothing but the deflection is known of the curve at a PI.
-        unknown = alignment.index_at(stations[self.angle_points])
-        radius_sd[unknown] = np.where(np.isnan(radius_sd[unknown]), np.nan, 1 / np.abs(chain.values[unknown, K0]))
-        outliers[self.used] = rejected = np.isinf(chain.errors.white[:count])
-        beyond = chain.stations[:count] - np.clip(chain.stations[:count], 0, alignment.length)
-        distances = np.hypot((offsets - errors.shift)[self.used], beyond * (not chain.closed))[~rejected]
-        limits = STRAY_DEVIATIONS * errors.total[self.used[~rejected]]
-        strays = bool((distances > np.clip(limits, _NEAR_ENOUGH, _FARTHEST)).any())
-        shapeless = bool(count > 8 and alignment.length < _SHAPELESS * np.median(errors.white))
-        notes = [ANGLE_POINTS.format(len(unknown))] * bool(len(unknown)) + _shift_notes(errors.shift)
-        if chain.clothoids is not None and family is not Family.CLOTHOID and chain.clothoids.any():
-            notes.append(_FELL_BACK.format(chain.clothoids.sum(), family.value))
-        notes += [_CLOUD] * shapeless or [STRAYS] * strays
-        strays = bool(strays or shapeless)
-        return PlanFit(alignment, radius_sd, stations, offsets, outliers, errors, strays, tuple(notes))
-
-    def _alignment(self, chain: Chain, family: Family) -> Alignment:
-        values = chain.values
-        if not np.isfinite(values).all():
-            raise ArithmeticError("the adjustment diverged")
-        elements = []
-        start, heading = complex(values[0, X], values[0, Y]) + self.origin, float(values[0, HEADING])
-        for i, (length, k0, k1) in enumerate(values[:, LENGTH:].tolist()):
-            own = Family.CLOTHOID if k0 == k1 or (chain.clothoids is not None and chain.clothoids[i]) else family
-            elements.append(Element(start, heading, length, k0, k1, own))
-            start, heading = elements[-1].end, elements[-1].end_heading
-        # The elements were adjusted apart. Joined up, they must still end where the last one did.
-        if abs(elements[-1].start - self.origin - complex(values[-1, X], values[-1, Y])) > 0.01:
-            raise ArithmeticError("the elements would not join")
-        return Alignment(tuple(elements))
-
-    def _feet(self, alignment: Alignment, chain: Chain) -> tuple[np.ndarray, np.ndarray]:
-        """Station and offset of every point, those that were left out of the fit too."""
-        stations, offsets = chain.stations[: len(self.used)], chain.offsets[: len(self.used)]
-        if len(self.used) < len(self.points):
-            walked = np.concatenate([[0.0], np.cumsum(np.abs(np.diff(self.points)))])
-            stations = np.interp(walked, walked[self.used], stations)
-            for _ in range(3):
-                away = self.points + self.origin - alignment.point(stations)
-                local = away * np.exp(-1j * alignment.heading(stations))
-                stations, offsets = np.clip(stations + local.real, 0, alignment.length), local.imag
-        return np.clip(stations, 0, alignment.length), offsets

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..editing.corrections import EditableFit
 from ..errors import AlignfitError
-from ..fitting.prepared_trace import STRAYS
+from ..fitting.plan_result import STRAYS
 from ..fitting.profile import HeightFit
 from ..fitting.results import PlanFit, Trace
 from ..geometry.restation import restationed

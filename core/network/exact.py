@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..fitting.noise.model import ErrorModel
-from ..fitting.prepared_trace import ANGLE_POINTS
+from ..fitting.plan_result import ANGLE_POINTS
 from ..fitting.results import PlanFit, Trace
 from ..observations.lines.true_arcs import exact_alignment, with_corners_rounded
 from ..observations.lines.vertices import distinct
