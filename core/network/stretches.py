@@ -121,7 +121,18 @@ def _of_sections(part: Part, sections: Sections) -> Stretches:
     found = Stretches(
         Source.SURVEY, middles, track.stretches, sections.nearest, track.owners[sections.nearest], reasons
     )
-    return replace(found, notes=notes, uncovered=_uncovered(sections.centres, track), in_sections=True)
+    odd = reasons == ODD_SHOT
+    uncovered = _uncovered(sections.centres, track)
+    for end, inner in ((0, 1), (len(sections.centres) - 1, -2)):
+        uncovered += _beyond(plane[odd & (sections.nearest == end)], *sections.centres[[end, inner]])
+    return replace(found, notes=notes, uncovered=uncovered, in_sections=True)
+
+
+def _beyond(shots: np.ndarray, end: complex, inner: complex) -> float:
+    """How far odd shots carry on past an end section. The farthest may be a stray, and does not count."""
+    away = shots - end
+    distances = np.sort(np.abs(away[(away / (end - inner)).real > 0]))
+    return float(distances[-2]) if len(distances) > 1 else 0.0
 
 
 def _uncovered(plane: np.ndarray, track: cleaning.CleanTrack) -> float:

@@ -52,6 +52,13 @@ def test_a_few_sections_that_lack_an_edge_do_not_outvote_the_rest(lacking):
     assert np.abs(locate(ROAD, cut.observed.coordinates).offset[1:-1]).max() < 0.1
 
 
+@pytest.mark.parametrize("way", [1, -1])
+def test_an_end_with_only_one_edge_counts_as_not_covered(way):
+    points = sectioned(ROAD, order="same")[0]
+    cut = middles(np.r_[points[:-30], points[-30::2]][::way])
+    assert cut.uncovered == pytest.approx(140, abs=5)
+
+
 @pytest.mark.parametrize("stray", [0, np.nan, 1e300, "aside", "repeat"])
 def test_one_bad_shot_spoils_only_the_sections_beside_it(stray):
     points = sectioned(ROAD)[0]

@@ -183,6 +183,14 @@ def test_shuffled_points_are_ordered_along_the_road(points):
     assert "ordered along the road" in track.notes[0]
 
 
+@pytest.mark.parametrize(
+    ("angles", "order"), [((0, 0.8, 0.4), [0, 2, 1]), ((0.4, 0, 0.8), [1, 0, 2]), ((0, 2.3, 4.6), [0, 1, 2])]
+)
+def test_the_middle_of_three_shots_may_come_first_or_last(angles, order):
+    (stretch,) = clean_track(300 * np.exp(1j * np.array(angles)), may_reorder=True).stretches
+    assert stretch.tolist() == order
+
+
 def test_shots_added_afterwards_take_their_places():
     points = surveyed(ROAD).points
     sequence = np.r_[0:100:2, 100 : len(points), 1:100:2]

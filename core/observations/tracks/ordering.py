@@ -10,6 +10,7 @@ from ...errors import AlignfitError
 from .skeleton import SHARP, Scale, Skeleton, turns
 
 _FEWEST_POINTS = 4
+_DOUBLING_BACK = np.radians(140)  # as when a curve's middle is shot first or last; three quarters of a circle turn less
 _LARGEST_SURVEY = 20_000  # points; more than this, if they mostly follow one another, are a log in its true order
 _SHUFFLED_STEP = 0.1  # median step over the extent; random order gives about 0.3
 _SHUFFLED_REVERSALS = 0.25  # share of points at which the order turns back; random order gives 0.67
@@ -46,6 +47,8 @@ def order_along_road(points: np.ndarray) -> np.ndarray | None:
     no order and that path is not the only reading of them.
     """
     moved = points[np.diff(points, prepend=np.nan) != 0]
+    if len(points) == len(moved) == 3 and points[0] != points[2] and abs(turns(points)[1]) > _DOUBLING_BACK:
+        return np.array([0, 2, 1] if abs(points[2] - points[1]) < abs(points[0] - points[1]) else [1, 0, 2])
     if len(moved) < _FEWEST_POINTS:
         return None
     reversals = np.mean(np.abs(turns(moved))[1:-1] > np.pi / 2)
