@@ -45,7 +45,7 @@ def drawn_steps(series: Series, places: np.ndarray, sizes: np.ndarray) -> np.nda
             misfits = np.linalg.lstsq(
                 np.vander(x, 3), np.column_stack([near.values, near.values - size * (x > 0)]), None
             )[1]
-            shift += size * (series.stations > place) * (misfits[1] < misfits[0] / 4)
+            shift += np.interp(series.stations, near.stations[2:4], [0, size]) * (misfits[1] < misfits[0] / 4)
     return shift
 
 
