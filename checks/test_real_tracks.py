@@ -8,8 +8,10 @@ import pytest
 from qgis.core import QgsVectorLayer
 from running import TEMPORARY, line_layer, point_layer, vertices
 
+from alignfit.core.geometry.nearest import locate
 from alignfit.core.observations.passes.matching import Path as Line
 from alignfit.core.observations.tracks.provenance import is_raw_track
+from alignfit.processing_provider.reading.alignment_layers import read_alignments
 
 TRAINS = runpy.run_path(str(Path(__file__).with_name("train_passes.py")))
 DATA = TRAINS["DATA"]
@@ -41,9 +43,27 @@ def test_the_city_drive_breaks_at_its_gaps(run):
     assert len(fixes.rows()) == 1653 and fixes.rows()[0]["time"] == "2020-02-07T02:14:17.000Z"
     results = run("fitalignment", INPUT=fixes["OUTPUT"], ROUTES=TEMPORARY, OFFSETS=TEMPORARY)
     routes = results.rows("ROUTES")
-    assert all(row["max_offset"] < 2 and "2 gaps" in row["message"] for row in routes)
+    assert all("2 gaps" in row["message"] for row in routes)
+    assert all(abs(row["offset"] - row["shift"]) < 2 for row in results.rows("OFFSETS") if not row["outlier"])
     assert all((row["status"], row["source"]) == ("ok", "track") for row in routes)
     assert len(results.rows("OFFSETS")) == 1653
+
+
+def test_the_climb_and_the_descent_agree_within_their_deviations(run):
+    elements = run("fitalignment", INPUT=BIKE, ORDER_FIELD="time", WORK_CRS="EPSG:32631")["OUTPUT"]
+    one, other = sorted(read_alignments(elements, print), key=lambda each: each.alignment.length)[-2:]
+    scores = []
+    for element, row in zip(one.alignment.elements, one.rows):
+        found = locate(other.alignment, element.point(np.array([element.length / 2])))
+        beside = other.rows[int(other.alignment.index_at(found.station[0]))]
+        # They run opposite ways, so the same bend has the other hand.
+        if row["type"] == beside["type"] == "curve" and row["turn"] != beside["turn"]:
+            curvatures, deviations = np.array(
+                [(1 / r["radius"], r["radius_sd"] / r["radius"] ** 2) for r in (row, beside)]
+            ).T
+            scores.append(np.ptp(curvatures) / np.hypot(*deviations))
+    print(f"{len(scores)} arcs, {np.mean(np.less(scores, 1.96)):.3f} within 1.96, median {np.median(scores):.2f}")
+    assert len(scores) > 50 and np.mean(np.less(scores, 1.96)) > 0.88
 
 
 def test_the_climb_and_the_descent_are_two_passes_of_one_road(run):

@@ -87,7 +87,7 @@ class Prepared:
         points = points - origin
         scattered = trace.measured or zigzags(points[used])
         outliers, jogged = np.zeros(len(points), bool), np.zeros(0, int)
-        if reject and not scattered:
+        if reject and not trace.measured:
             outliers[used] = jogs(points[used])
             jogged = np.flatnonzero(outliers)
             used = used[~outliers[used]]

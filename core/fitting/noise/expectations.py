@@ -102,5 +102,13 @@ SPLINE = Expectation(white=0.1, whites=(0.1, 0.8), smooths=(0.4, 1.5), lengths=(
 _WANDERING_HEIGHTS = Expectation(
     white=0.5, whites=(0.4, np.inf), smooths=(2.0, 30.0), lengths=(45.0, 110.0), most_ratio=8.5, in_plan=False
 )
-HEIGHTS = Expectation(white=0.05, smooths=(0.0, 10.0), length=25.0, in_plan=False, worse=(0.3, _WANDERING_HEIGHTS))
-RECEIVED_HEIGHTS = replace(HEIGHTS, worse=(0.02, _WANDERING_HEIGHTS))  # any sign of it is enough
+HEIGHTS = Expectation(
+    white=0.05,
+    smooths=(0.0, 10.0),
+    length=25.0,
+    smooth_price=12.0,
+    rough_price=30.0,
+    in_plan=False,
+    worse=(0.3, _WANDERING_HEIGHTS),
+)
+RECEIVED_HEIGHTS = replace(HEIGHTS, rough_price=0.0, worse=(0.02, _WANDERING_HEIGHTS))  # any sign of it is enough

@@ -28,7 +28,7 @@ _KINK, _STRAY = 0.3, 2.5  # how far a point after a knot is from the last segmen
 _PRICES = np.array([2.0, 4.0, 8.0])  # of a line, a parabola and a cubic, whatever their precision
 # Segments follow a wiggle more easily than elements that must join up, so each costs more unless it ends at a plain
 # knot: this much in rough points, and the rest in points that are precise, by degree.
-_UNMARKED, _UNMARKED_PRECISE = 8.0, {2: 5.0, 3: 13.0}
+_UNMARKED, _UNMARKED_PRECISE = 8.0, {2: 2.0, 3: 13.0}
 _PLAIN_KNOT = 1.5e-3  # change of curvature, in 1/m, that no smooth error makes
 _STANDS_OUT = 10.0  # times the lower quartile of the changes
 _CLEAR = 12.0  # scatters over the spacing squared, that no independent error makes

@@ -29,7 +29,8 @@ _SIZE_STEP, _SIZES_BEYOND = 1.12, 12  # white parts tried, and how many either s
 _BLOCK, _SMOOTH_BLOCK = 44, 96  # points; it takes a long block to show how far a smooth part goes
 _RESIZING, _RESHAPING = 10.0, 12.0
 # The search puts its knots where they absorb most of the smooth part, which the likelihood does not know.
-_ABSORBED = (1.22, 1.08)  # where it is smooth, and where it is a ragged drift
+# They absorb little of a ragged drift.
+_ABSORBED = 1.22
 _CHOSEN = 0.4  # further degrees of freedom that each unknown takes
 _OUTLIER = 4.0  # standard deviations from what the other points predict
 _MOST_OUTLIERS = 3  # in a block; more are a sign of a larger error
@@ -154,6 +155,6 @@ def _likeliest(subject: Subject, believed: ErrorModel, counts: np.ndarray, block
     shape, size = (np.repeat(each, counts) for each in cheapest_models(costs, priors, _RESIZING, _RESHAPING))
     white, (order, length) = sizes[size], _KERNELS[_KERNEL_OF[shape]].T
     errors = ErrorModel(
-        white, white * _RATIO_OF[shape] * np.where(order > 1, *_ABSORBED), length, order, believed.shift
+        white, white * _RATIO_OF[shape] * np.where(order > 1, _ABSORBED, 1.0), length, order, believed.shift
     )
     return Estimate(errors, np.concatenate([block.blunders for block in blocks]))

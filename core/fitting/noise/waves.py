@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..search.layout import END, START, UNSOLVED, K, Layout, Piece, packed
 
-_STRING, _LONGEST = 10, 420.0  # pieces in a row, and the most metres that they take
+_STRING, _LONGEST = 12, 380.0  # pieces in a row, and the most metres that they take
 _GENTLE = 4e-3  # the usual change of curvature between them, in 1/m; a mountain road's is greater
 _TO_AND_FRO = 0.55  # share of those changes that undo the one before
 _STRAIGHT = 0.3  # share of the length

@@ -72,7 +72,7 @@ def jogs(points: np.ndarray) -> np.ndarray:
     sharp = np.minimum(np.abs(turns[1:]), np.abs(turns[:-1]))
     cancel = np.abs(np.angle(np.exp(1j * (turns[1:] + turns[:-1])))) < sharp / 2
     short = lengths[1:-1] < np.minimum(np.minimum(lengths[2:], lengths[:-2]) / 2, _SIDESTEP)
-    across = np.pad(cancel & short & (sharp > _CORNER / 2), 2)
+    across = np.pad(cancel & short & (sharp > max(_CORNER / 2, 4 * np.median(np.abs(turns)))), 2)
     return across[1:] | across[:-1]
 
 
