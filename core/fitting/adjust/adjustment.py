@@ -94,7 +94,7 @@ class Adjustment:
             checkpoint()
             # Lengths wait until the positions are near, and at the end are slowed so that the gaps close.
             restraint = 1e4 if step == 0 else 30.0 ** min(max(step + 1 - free_steps, 0), 6)
-            gaps = self._advance(restraint)
+            gaps = self._advance(restraint, 10.0 ** min(step - free_steps, 4) if step > free_steps + 1 else 0.0)
             if step > free_steps and not (gaps > _CLOSED).any():
                 break
         offsets = self._project()[3]
@@ -156,9 +156,9 @@ class Adjustment:
             self.stations = self.stations + slide
         return element, along, shot, local.imag - shot.curvature * local.real * slide / 2
 
-    def _advance(self, restraint: float) -> np.ndarray:
+    def _advance(self, restraint: float, stiffness: float) -> np.ndarray:
         """Take one step, and give each chain's largest gap before it."""
-        system, gap = self._system(self.damping * restraint)
+        system, gap = self._system(self.damping * restraint, stiffness)
         solution = np.append(system.solution(), 0.0)
         change = solution[self.unknowns]
         self.node_misfits = (solution[self._node_unknowns(self.smooth.links)] * self.smooth.weights).sum(1)
@@ -184,7 +184,7 @@ class Adjustment:
             self.stations += grown[element] - grown[self.firsts][self.owner] - (slide * change[element]).sum(1)
         return gap
 
-    def _system(self, damping: np.ndarray) -> tuple[System, np.ndarray]:
+    def _system(self, damping: np.ndarray, stiffness: float = 0.0) -> tuple[System, np.ndarray]:
         """The equations for a step, and each chain's largest gap."""
         element, _, shot, offsets = self._project()
         local = shot.moves * (1j / self.normals)[:, None]
@@ -200,6 +200,10 @@ class Adjustment:
         )
         rows.add(self._node_unknowns(smooth.links), smooth.weights, np.zeros(len(smooth.links)))
         self._add_priors(rows, damping)
+        if stiffness:
+            # In a very tight bend, points can change feet at every step. Turns are then slowed too, per radian.
+            turns = stiffness * np.column_stack([np.ones(len(self.values)), self.values[:, LENGTH]]).reshape(-1, 1)
+            rows.add(self.unknowns[:, [HEADING, K0]].reshape(-1, 1), turns, np.zeros(len(turns)))
         gap = self._add_joints(rows, joints)
         places = np.zeros(self.width + 1)
         np.maximum.at(places, self.unknowns, np.arange(len(self.values))[:, None] + 0.5)

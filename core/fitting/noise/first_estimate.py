@@ -15,7 +15,7 @@ from ...errors import Checkpoint
 from ...observations.scatter import local_scatter
 from ..search.segments import SMOOTH_LENGTH, SMOOTH_ORDER, Segments, fit_segments
 from ..search.series import Series
-from .expectations import ROUGH, Expectation
+from .expectations import DRIFT_LENGTH, ROUGH, Expectation
 from .model import ErrorModel
 from .stretches import cheapest_models, even_runs
 
@@ -37,7 +37,7 @@ _PROMISING = 8.0  # a ratio that comes this near the best on some block leads on
 _SEAM = 3.0  # where the error changes by this factor, the block beside it may hold some of the rougher points
 _RESIZING, _RESHAPING = 22.0, 25.0
 _SUPPOSED = 8.0  # for each block
-_DRIFT_RATIO, _DRIFT_LENGTH = 5.0, 400.0  # to the white part, and metres
+_DRIFT_RATIO = 5.0  # to the white part
 _UNTRIED = 1e6
 
 
@@ -181,8 +181,9 @@ def _chosen(runs: list[_Run], expected: Expectation) -> ErrorModel:
     errors = ErrorModel.uniform(
         len(white), white, white * ratio * (length / SMOOTH_LENGTH) ** 1.5, length, SMOOTH_ORDER
     )
-    if not expected.drifts or expected.lengths[1] < _DRIFT_LENGTH:
+    if not expected.drifts:
         return errors
     # In rough fixes, the least smooth part is most likely the quick end of a satellite's drift.
-    drift = ErrorModel.uniform(len(white), white, _DRIFT_RATIO * white, _DRIFT_LENGTH, 1)
-    return ErrorModel._make(np.where((ratio == RATIOS[1]) & (white > ROUGH), drift, errors))
+    drift = ErrorModel.uniform(len(white), white, _DRIFT_RATIO * white, DRIFT_LENGTH, 1)
+    possible = np.isfinite(expected.costs(white, np.array(_DRIFT_RATIO), np.array(DRIFT_LENGTH)))
+    return ErrorModel._make(np.where((ratio == RATIOS[1]) & (white > ROUGH) & possible, drift, errors))

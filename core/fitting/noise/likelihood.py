@@ -14,12 +14,13 @@ import numpy as np
 from ..search.layout import END, START, packed
 from ..search.varpro import Solver
 from ..search.windows import Samples, Subject, Windows, WindowSpans
+from .expectations import DRIFT_LENGTH
 from .model import ErrorModel, correlation
 from .stretches import cheapest_models, even_runs
 
 # The orders and lengths, in metres, that a smooth part may have. The first gives the modes.
 _KERNELS = np.array(
-    [(2, 50), (1, 400), (2, 12), (2, 25), (2, 100), (2, 200), (4, 25), (4, 40), (4, 70), (4, 120)], float
+    [(2, 50), (1, DRIFT_LENGTH), (2, 12), (2, 25), (2, 100), (2, 200), (4, 25), (4, 40), (4, 70), (4, 120)], float
 )
 _RATIOS = 0.7 * 1.5 ** np.arange(13)  # of the smooth part to the white
 # Every shape of error: none smooth, then each kernel at each ratio.

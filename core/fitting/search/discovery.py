@@ -50,7 +50,7 @@ def _is_worse(subject: Subject) -> bool:
 
 def _learn_early(subjects: list[Subject], solver: Solver) -> None:
     """The segments understate a real track's error, and a search under too small an error is slow and then wasted."""
-    if not (tracks := [subject for subject in subjects if subject.expected.smooths[0]]):
+    if not (tracks := [each for each in subjects if each.expected.smooths[0] and np.median(each.errors.order) > 1]):
         return
     changed = []
     for subject, (errors, blunders) in zip(tracks, likeliest_errors(tracks, solver)):
