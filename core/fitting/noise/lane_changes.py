@@ -55,7 +55,8 @@ def absorb_lane_changes(subjects: Sequence[Subject], solver: Solver) -> list[Sub
     driven = [each for each in subjects if each.expected.driven and _shows_lanes(each.errors).mean() > 0.5]
     if not driven:
         return []
-    spans, trials, layouts = [], [], []
+    spans, layouts = [], []
+    trials: list[_Trial] = []
     for number, subject in enumerate(driven):
         spans.append(_stretches(subject))
         table, before = packed([subject.layout])[0], trials[-1].stretch + 1 if trials else 0
