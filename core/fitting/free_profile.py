@@ -79,7 +79,7 @@ def _fit(
         adjustment.run(solver.checkpoint, steps)
         return adjustment
 
-    adjustment = adjusted(5)
+    adjustment = adjusted(3)
     variances = adjustment.curvature_variances()
     forms = _asymmetrical_forms(adjustment)
     if any(forms):

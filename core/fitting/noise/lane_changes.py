@@ -21,8 +21,8 @@ from .expectations import Expectation
 from .model import ErrorModel
 
 _LANE, _LANE_SPREAD = 3.55, 0.3  # metres
-_LENGTHS = 70.0 * 1.17 ** np.arange(8)  # metres that a change may take
-_STEP = 6.0  # metres between the places tried
+_LENGTHS = 75.0 * 1.22 ** np.arange(6)  # metres that a change may take
+_STEP = 8.0  # metres between the places tried
 _STRETCH, _STRIDE = 640.0, 320.0  # metres
 _USUAL_LENGTH, _LENGTH_SPREAD = 125.0, 0.3  # metres, and of the logarithm
 _PRICE = 13.0  # of a change, as chi-squared

@@ -60,10 +60,7 @@ class ErrorModel(NamedTuple):
 def correlation(apart: np.ndarray, order: float | np.ndarray) -> np.ndarray:
     """Of the smooth part, at distances that are given over its length."""
     x = apart * np.sqrt(2 * order - 1)
-    value = np.zeros_like(x)
-    for factor in _POLYNOMIALS[: int(np.max(order, initial=1)) - 1, np.asarray(order, int)][::-1]:
-        value += factor
-        value *= x
-    value += 1
-    value *= np.exp(np.negative(x, out=x), out=x)
-    return value
+    orders, value = np.asarray(order, int), np.zeros(())
+    for factor in _POLYNOMIALS[: orders.max(initial=1) - 1, orders][::-1]:
+        value = (value + factor) * x
+    return (value + 1) * np.exp(np.negative(x, out=x), out=x)

@@ -20,7 +20,7 @@ _JITTER = 1e-8  # of the smooth part's variance; keeps close nodes from making a
 
 
 class Whitener(NamedTuple):
-    """One row for each window: reciprocal standard deviations, or matrices. Both are 0 beyond its last point."""
+    """For each window a row of reciprocal standard deviations, 0 beyond its last point; or else a matrix."""
 
     factors: np.ndarray
 
@@ -29,30 +29,39 @@ class Whitener(NamedTuple):
         """`errors` holds arrays like `x`, of window and point."""
         if not errors.smooth.any():
             return cls((np.arange(x.shape[1]) < sizes[:, None]) / errors.white)
-        factors = np.zeros((*x.shape, x.shape[1]))
+        matrices = np.empty(len(x), object)
         for row, size in enumerate(sizes.tolist()):
-            lower, failed = dpotrf(covariance(x[row, :size], errors.at((row, slice(size)))), lower=True)
-            if failed:
-                raise ArithmeticError("the error model has no covariance")
-            factors[row, :size, :size] = dtrtri(lower, lower=True)[0].T
-        return cls(factors)
+            matrices[row] = whitening_matrix(x[row, :size], errors.at((row, slice(size))))
+        return cls(matrices)
 
     def part(self, rows: np.ndarray | slice, size: int | None = None) -> Whitener:
-        return Whitener(self.factors[rows, :size] if self.factors.ndim == 2 else self.factors[rows, :size, :size])
+        return Whitener(self.factors[rows, :size] if self.factors.ndim == 2 else self.factors[rows])
 
     def whiten(self, columns: np.ndarray) -> np.ndarray:
         """For an array of window, column and point, which may be overwritten."""
-        if self.factors.ndim == 3:
-            return columns @ self.factors
-        columns *= self.factors[:, None, :]
-        return columns
+        if self.factors.ndim == 2:
+            columns *= self.factors[:, None, :]
+            return columns
+        # Stacking the matrices would take longer than multiplying by them.
+        whitened = np.zeros(columns.shape)
+        for given, matrix, result in zip(columns, self.factors, whitened):
+            np.matmul(given[:, : len(matrix)], matrix, result[:, : len(matrix)])
+        return whitened
+
+
+def whitening_matrix(x: np.ndarray, errors: ErrorModel) -> np.ndarray:
+    """By which to multiply a row of values."""
+    lower, failed = dpotrf(covariance(x, errors).T, lower=True, overwrite_a=True)
+    if failed:
+        raise ArithmeticError("the error model has no covariance")
+    return dtrtri(lower, lower=True, overwrite_c=True)[0].T
 
 
 def covariance(x: np.ndarray, errors: ErrorModel) -> np.ndarray:
     """Where the length changes it has Paciorek's form. Stretches of different orders are independent."""
-    halves, sizes, orders = errors.length**2 / 2, errors.smooth * np.sqrt(errors.length), errors.order
-    rates = 1 / np.sqrt(halves[:, None] + halves)
-    mixed = orders.min() < orders.max()
+    sizes, orders = errors.smooth * np.sqrt(errors.length), errors.order
+    halves = (errors.length if (errors.length != errors.length[0]).any() else errors.length[:1]) ** 2 / 2
+    rates, mixed = 1 / np.sqrt(halves[:, None] + halves), (orders != orders[0]).any()
     matrix = correlation(np.abs(x[:, None] - x) * rates, orders if mixed else orders[0])
     matrix *= rates * sizes[:, None] * sizes
     if mixed:

@@ -51,7 +51,7 @@ def verdicts(
             candidates += own
             owners += [i] * len(own)
 
-    gains, doubts, which = np.full(len(places), margin), np.zeros((len(places), 3)), np.array(owners, dtype=int)
+    gains, doubts, which = np.zeros(len(places)) + margin, np.zeros((len(places), 3)), np.array(owners, int)
     for group, batch in solver.batches(windows, which, candidates):
         mine = which[group]
         tables, cost, _ = batch.solve(8, costs[mine] - gains[mine] + _CONTENDER / 2)

@@ -25,6 +25,7 @@ _UNSEARCHED = 0.7  # share of the error that a pruned first layout shows, which 
 _WAVELENGTHS = (60.0, 300.0)  # metres; between them lies what a layout can mistake for design
 # The change in the logarithm of the error that calls for another search, after each one.
 _MATERIAL = (0.3, 0.4, 0.6, np.inf)
+_TRIFLING = 0.15  # share of a route; searching no more of it again will not change the estimate
 
 
 def discover(
@@ -107,7 +108,7 @@ def _learn(subject: Subject, estimate: Estimate, material: float) -> bool:
         estimate.blunders[index] * (subject.series.worth > 0),
     )
     changed = _change(subject.errors, errors, np.gradient(stations)) > material
-    relearn = bool(changed.any())
+    relearn = bool(changed.mean() > _TRIFLING)
     changed |= (blunders != 0) != (subject.blunders != 0)
     subject.errors, subject.blunders, subject.habit = errors, blunders, learn_spiral_habit(subject.layout)
     table, counted = packed([subject.layout])[0], np.concatenate([[0], np.cumsum(changed)])

@@ -8,7 +8,7 @@ from typing import Callable, NamedTuple, Optional
 from .layout import UNSOLVED, Layout, Piece, staircase_top
 
 _WORTH_TRYING = 3.5  # chi-squared that a new knot must promise
-_PLAIN = 400.0  # curvature times length squared, over the error, beyond which no rival can do without a piece
+_PLAIN = 200.0  # curvature times length squared, over the error, beyond which no rival can do without a piece
 _SHOWS = 1.5  # times the error, that a transition must shift an arc to show by itself
 _ROOM = 0.4  # the share of a piece that a new neighbour may take at first
 

@@ -27,7 +27,7 @@ from .windows import Windows
 
 _STIFF = 1e5  # times the largest curvature of the objective
 _SHRINK = 0.3  # the least share of its length that an arc or transition keeps in one step
-_CONVERGED, _RIVAL_CONVERGED = 0.1, 0.4  # chi-squared that a further step promises
+_CONVERGED, _RIVAL_CONVERGED = 0.4, 0.8  # chi-squared that a further step promises
 _PROBES = np.array([0.07, 0.18, 0.33, 0.5, 0.67, 0.82, 0.93])  # places along a piece to try a new knot
 _CENTRALITY = 1 - 0.01 * np.abs(_PROBES - 0.49)  # between sparse points, many places gain exactly the same
 _NUDGE = 1e-3  # metres, for a derivative by differences
@@ -138,7 +138,7 @@ class Batch:
         for step in range(steps if len(active) else 0):
             cost = state.cost[active]
             trial, promise = self._step(active, state, damping[active] * (cost + 5))
-            hopeful = cost - promise * (2.5 if step < 2 else 4.0) < limit[active]
+            hopeful = cost - promise * (1.5 if step < 2 else 2.0) < limit[active]
             going = hopeful & (promise > tolerance + 1e-4 * cost)
             # So near the optimum the promise is as good as kept, which saves trying the step.
             state.cost[active] -= np.where(hopeful & ~going, promise, 0)

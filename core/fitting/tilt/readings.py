@@ -16,7 +16,7 @@ from scipy import sparse
 from ...observations.tilt.samples import Samples
 from ..noise.model import ErrorModel, correlation
 from ..noise.stretches import even_runs
-from ..noise.whitening import Whitener
+from ..noise.whitening import whitening_matrix
 
 CROWN, TILT = (0.5, 0.5), (0.5, -0.5)  # shares of the left and the right slope
 _BLOCK = 56  # samples whose errors are correlated with each other
@@ -43,12 +43,10 @@ class Readings:
     def whitener(self) -> sparse.csr_matrix:
         if not self.errors.smooth.any():
             return sparse.diags(1 / self.errors.white, format="csr")
-        sizes = np.diff(self.blocks)
-        index = np.minimum(self.blocks[:-1, None] + np.arange(sizes.max()), len(self.stations) - 1)
-        factors = Whitener.of(self.stations[index], self.errors.at(index), sizes).factors
-        block, column, row = np.nonzero(np.abs(factors) > 1e-4 / self.errors.total.max())
-        places = index[block, row], index[block, column]
-        return sparse.csr_matrix((factors[block, column, row], places), (len(self.stations),) * 2)
+        parts = map(slice, self.blocks, self.blocks[1:])
+        matrices = (whitening_matrix(self.stations[part], self.errors.at(part)).T for part in parts)
+        least = 1e-4 / self.errors.total.max()
+        return sparse.block_diag([sparse.coo_matrix(each * (np.abs(each) > least)) for each in matrices], "csr")
 
     @cached_property
     def spacing(self) -> np.ndarray:

@@ -29,7 +29,12 @@ def find_angle_points(points: np.ndarray, scatter: np.ndarray, expected: bool = 
     plain = np.clip(np.maximum(usual, 4 * scatter[1:-1]), 2 * _LEAST_SAG, _PLAIN_SAG)
     sags *= (~in_curve | (sags > _COARSEST_SAG)) * (expected | (shorter > _SHORTEST_STRAIGHT))
     expected = expected or 2 * np.count_nonzero(sags > _PLAIN_SAG) >= len(sags)
-    return np.pad(sags > (_LEAST_SAG if expected else plain), 1)
+    if expected:
+        return np.pad(sags > _LEAST_SAG, 1)
+    # A chord that leaves a drawn curve at a greater angle than this vertex's cuts across the rest of that curve.
+    leaving = np.pad(turns * (shorter <= _SHORTEST_STRAIGHT), 1)
+    cuts_across = np.maximum(leaving[:-2] * turns, leaving[2:] * turns) > turns**2
+    return np.pad((sags > plain) & ~cuts_across, 1)
 
 
 def roundings(points: np.ndarray, at: np.ndarray) -> np.ndarray:
