@@ -125,8 +125,9 @@ def samples_of(subject: Subject, family: Family) -> Samples:
     owner = np.searchsorted(bounds, index, "right") - 1
     rank = np.searchsorted(_BIN_EDGES, np.minimum(index - bounds[owner], bounds[owner + 1] - 1 - index), "right")
     new_bin = (np.diff(rank + owner * len(_BIN_EDGES), prepend=-1) != 0) | np.diff(subject.errors[:4], prepend=0).any(0)
-    # `integrals` knows a cubic parabola only as a clothoid, so its points stay apart.
-    new_bin |= (owner % 2 == 1) & (family is Family.CUBIC)
+    # A mean depends on the curvature, which rivals change most beside a knot; and `integrals` takes a cubic parabola
+    # for a clothoid. Such points stay apart.
+    new_bin |= (rank <= 2) | ((owner % 2 == 1) & (family is Family.CUBIC))
     firsts = np.flatnonzero(new_bin)
     weight = np.add.reduceat(1 / variances, firsts)
 
