@@ -1,8 +1,8 @@
 """Lane changes: a smooth step of one lane's width, after which a vehicle follows the same road.
 
 The search follows one with extra pieces, or by bending its neighbours. So each stretch of a track is tried with a step
-of every length at every place, under its layout and under each simpler one, to first order. A step that makes the
-stretch cheaper becomes part of the error: the points beyond it are shifted back.
+at every place, under its layout and under each simpler one. The steps that together make the track cheapest become part
+of the error: the points beyond each are shifted back.
 """
 
 from __future__ import annotations
@@ -14,19 +14,17 @@ import numpy as np
 
 from ..search.layout import END, START, Layout, Piece, packed
 from ..search.moves import tidied
-from ..search.priors import slightness_costs, structure_costs
-from ..search.varpro import Batch, Solver
-from ..search.windows import Samples, Subject, Windows, WindowSpans
+from ..search.varpro import Solver
+from ..search.windows import Subject
 from .expectations import Expectation
+from .lane_steps import LENGTHS, Step, Stretch, best_steps
 from .model import ErrorModel
 
-_LANE, _LANE_SPREAD = 3.55, 0.3  # metres
-_LENGTHS = 75.0 * 1.22 ** np.arange(6)  # metres that a change may take
-_STEP = 8.0  # metres between the places tried
 _STRETCH, _STRIDE = 640.0, 320.0  # metres
-_USUAL_LENGTH, _LENGTH_SPREAD = 125.0, 0.3  # metres, and of the logarithm
 _PRICE = 13.0  # of a change, as chi-squared
-_BEND_PRICE = 900.0  # and this times the curvature more, since bends hide changes and mimic them
+_BEND_PRICE = 300.0  # and this times the curvature more, since bends hide changes and mimic them
+_THIRD_LANE = 6.0  # the price of two changes in a row that go the same way
+_CLEAR = 200.0  # metres; steps that are closer may be one and the same
 _SHARPEST = 3e-3  # curvature that a change adds, in 1/m
 _MOST_PIECES = 4  # that follow one
 _UNSURE = 0.03  # metres, since no driver's step has just this shape
@@ -35,11 +33,10 @@ _WANDERS = (0.05, 0.9)
 _UNKNOWN_LANE = 1.8  # metres; half of a lane
 
 
-class _Trial(NamedTuple):
-    """A stretch of a subject, with these pieces in place of those from `first` to `last`."""
+class _Change(NamedTuple):
+    """A step, with the pieces that take the place of those from `first` to `last`."""
 
-    subject: int
-    stretch: int
+    step: Step
     first: int
     last: int
     pieces: Layout
@@ -55,50 +52,30 @@ def absorb_lane_changes(subjects: Sequence[Subject], solver: Solver) -> list[Sub
     driven = [each for each in subjects if each.expected.driven and _shows_lanes(each.errors).mean() > 0.5]
     if not driven:
         return []
-    spans, layouts = [], []
-    trials: list[_Trial] = []
-    for number, subject in enumerate(driven):
-        spans.append(_stretches(subject))
-        table, before = packed([subject.layout])[0], trials[-1].stretch + 1 if trials else 0
-        for stretch, (start, end) in enumerate(spans[-1].spans, before):
-            low = max(int(np.searchsorted(table[:, START], start, "right")) - 1, 0)
-            high = max(int(np.searchsorted(table[:, END], end)), low) + 1
-            own = subject.layout[low:high]
-            for first, last, pieces in _simplifications(own, start, end):
-                trials.append(_Trial(number, stretch, low + first, low + last, pieces))
-                layouts.append(tidied([*own[:first], *pieces, *own[last + 1 :]]))
-    windows, which = Windows.gather(spans), np.array([trial.stretch for trial in trials])
-    costs, steps = np.empty(len(trials)), np.empty((len(trials), 4))
-    shapes = [_Shapes(windows, stretch) for stretch in range(len(windows.x))]
-    for group, batch in solver.batches(windows, which, layouts):
-        costs[group], steps[group] = _with_best_steps(batch, shapes)
-    gains = (
-        np.minimum.reduceat(costs, np.searchsorted(which, np.arange(len(shapes))))[which] - costs + steps[:, 0] - _PRICE
-    )
-    accepted: dict[int, list[tuple[_Trial, np.ndarray]]] = {}
-    for i in np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)].tolist():
-        trial, step = trials[i], steps[i, 1:]
-        others = accepted.setdefault(trial.subject, [])
-        if gains[i] > _caution(driven[trial.subject], *step) and not any(_clash(trial, step, *each) for each in others):
-            others.append((trial, step))
-    for number, changes in accepted.items():
-        _apply(driven[number], changes)
-    return [driven[number] for number, changes in accepted.items() if changes]
+    found = _candidates(driven, solver)
+    return [subject for subject, changes in zip(driven, found) if _apply(subject, _chosen(subject, changes))]
 
 
 def _shows_lanes(errors: ErrorModel) -> np.ndarray:
     return (errors.smooth > _WANDERS[0]) & (errors.smooth < _WANDERS[1])
 
 
-def _stretches(subject: Subject) -> WindowSpans:
-    series = subject.observed
-    index = subject.series.nearest(series.stations)
-    errors = subject.errors.at(index)
-    white = np.sqrt(series.variances(errors.white) + subject.unsure[index] ** 2 + subject.blunders[index] ** 2)
-    first, last = series.stations[[0, -1]]
-    starts = np.arange(first, max(last - _STRIDE, first + 1), _STRIDE)
-    samples = Samples(series.stations, series.values - errors.shift, errors._replace(white=white))
-    return WindowSpans(samples, subject.habit, [(start, min(start + _STRETCH, last)) for start in starts])
+def _candidates(subjects: list[Subject], solver: Solver) -> list[list[_Change]]:
+    stretches: list[list[Stretch]] = [[] for _ in subjects]
+    edits: list[list[tuple[int, int, Layout]]] = [[] for _ in subjects]
+    for subject, own_stretches, own_edits in zip(subjects, stretches, edits):
+        (first, last), table = subject.observed.stations[[0, -1]], packed([subject.layout])[0]
+        for start in np.arange(first, max(last - _STRIDE, first + 1), _STRIDE).tolist():
+            end = min(start + _STRETCH, last)
+            low = max(int(np.searchsorted(table[:, START], start, "right")) - 1, 0)
+            own = subject.layout[low : max(int(np.searchsorted(table[:, END], end)), low) + 1]
+            simpler = list(_simplifications(own, start, end))
+            own_stretches.append(
+                Stretch(start, end, [tidied([*own[:a], *new, *own[b + 1 :]]) for a, b, new in simpler])
+            )
+            own_edits += [(low + a, low + b, new) for a, b, new in simpler]
+    steps = iter(best_steps(subjects, stretches, solver))
+    return [[_Change(next(steps), *edit) for edit in own] for own in edits]
 
 
 def _simplifications(layout: Layout, start: float, end: float) -> Iterator[tuple[int, int, Layout]]:
@@ -107,7 +84,7 @@ def _simplifications(layout: Layout, start: float, end: float) -> Iterator[tuple
     for first, before in enumerate(layout):
         for last, after in enumerate(layout[first + 1 : first + _MOST_PIECES + 2], first + 1):
             inner, low, high = layout[first + 1 : last], min(before.k, after.k), max(before.k, after.k)
-            if before.end < start or after.start > end or after.start - before.end > 1.3 * _LENGTHS[-1]:
+            if before.end < start or after.start > end or after.start - before.end > 1.3 * LENGTHS[-1]:
                 break
             if not all(low - _SHARPEST < piece.k < high + _SHARPEST for piece in inner):
                 break
@@ -129,77 +106,62 @@ def _simplifications(layout: Layout, start: float, end: float) -> Iterator[tuple
                         )
 
 
-def _ramp(x: np.ndarray, middle: np.ndarray | float, length: np.ndarray | float) -> np.ndarray:
-    return (1 + np.sin(np.pi * np.minimum(np.maximum((x - middle) / length, -0.5), 0.5))) / 2
+def _chosen(subject: Subject, changes: list[_Change]) -> list[_Change]:
+    """Of two that clash, the next pass may find the other."""
+    priced = [
+        change._replace(step=change.step._replace(gain=change.step.gain - _price(subject, change.step)))
+        for change in changes
+        if change.step.is_a_lane and change.step.gain > _PRICE - _THIRD_LANE
+    ]
+    apart: list[_Change] = []
+    for change in sorted(priced, reverse=True):
+        if change.step.gain > -_THIRD_LANE and not any(_clash(change, other) for other in apart):
+            apart.append(change)
+    kept = _likeliest([*_taken(subject), *(change.step for change in apart)])
+    return [change for change in apart if change.step in kept]
 
 
-class _Shapes:
-    """Every unit step in one stretch, whitened."""
-
-    def __init__(self, windows: Windows, stretch: int) -> None:
-        size = windows.sizes[stretch]
-        x = windows.x[stretch, :size]
-        middles, lengths = (each.ravel() for each in np.meshgrid(np.arange(0, x[-1] + 1, _STEP), _LENGTHS))
-        inside = np.minimum(middles, x[-1] - middles) > 0.6 * lengths
-        inside[0] = True  # so that there is one, though it is never chosen
-        self.middles, self.lengths = middles[inside] + windows.origin[stretch], lengths[inside]
-        ramps = _ramp(x, middles[inside, None], lengths[inside, None])
-        ramps[0] = 0
-        self.whitened = windows.whitener.part(slice(stretch, stretch + 1), size).whiten(ramps[None])[0]
-        self.prices = (np.log(self.lengths / _USUAL_LENGTH) / _LENGTH_SPREAD) ** 2
-        self.squares = (self.whitened**2).sum(1)
-
-
-def _with_best_steps(batch: Batch, shapes: list[_Shapes]) -> tuple[np.ndarray, np.ndarray]:
-    """Each layout's cost with no step; and its best step's gain, middle, length and size."""
-    residuals, bases = batch.unexplained()
-    prices = structure_costs(batch.tables, batch.counts, batch.habits, batch.windows.spiral_cost[batch.which])
-    steps = np.empty((len(residuals), 4))
-    for row, stretch in enumerate(batch.which.tolist()):
-        own = shapes[stretch]
-        size = own.whitened.shape[1]
-        pull, absorbed = own.whitened @ residuals[row, :size], own.whitened @ bases[row, :, :size].T
-        weight = np.maximum(own.squares - np.einsum("ij,ij->i", absorbed, absorbed), 0) + _LANE_SPREAD**-2
-        sizes = (np.abs(pull) + _LANE / _LANE_SPREAD**2) / weight
-        gains = sizes**2 * weight - (_LANE / _LANE_SPREAD) ** 2 - np.log(weight * _LANE_SPREAD**2)
-        gains -= own.prices
-        gains[0] = -np.inf
-        best = gains.argmax()
-        steps[row] = gains[best], own.middles[best], own.lengths[best], np.copysign(sizes[best], pull[best])
-    return (residuals**2).sum(1) + prices + slightness_costs(batch.tables, batch.habits), steps
-
-
-def _caution(subject: Subject, middle: float, length: float, size: float) -> float:
-    """What a step must gain beyond its price."""
-    stations = subject.series.stations
-    along = np.abs(stations - middle) < length / 2
-    if (
-        not along.any()
-        or subject.unsure[along].mean() > _UNSURE / 4
-        or not _shows_lanes(subject.errors.at(along)).all()
-    ):
+def _price(subject: Subject, step: Step) -> float:
+    start, end = step.middle - step.length / 2, step.middle + step.length / 2
+    along = slice(*np.searchsorted(subject.series.stations, [start, end]))
+    unsure = subject.unsure[along]
+    if not len(unsure) or unsure.mean() > _UNSURE / 4 or not _shows_lanes(subject.errors.at(along)).all():
         return np.inf
-    sharpest = _sharpest(subject.layout, middle - length / 2, middle + length / 2)
-    return _BEND_PRICE * sharpest + (np.inf if abs(abs(size) - _LANE) > 3 * _LANE_SPREAD else 0)
+    bends = [abs(piece.k) for piece in subject.layout if piece.end > start and piece.start < end]
+    return _PRICE + _BEND_PRICE * max(bends, default=0.0)
 
 
-def _sharpest(layout: Layout, start: float, end: float) -> float:
-    return max((abs(piece.k) for piece in layout if piece.end > start and piece.start < end), default=0.0)
+def _clash(a: _Change, b: _Change) -> bool:
+    shared = a.pieces and b.pieces and a.first <= b.last and b.first <= a.last
+    return bool(shared or abs(a.step.middle - b.step.middle) < _CLEAR)
 
 
-def _clash(trial: _Trial, step: np.ndarray, other: _Trial, other_step: np.ndarray) -> bool:
-    """Steps in overlapping stretches may be one and the same. If they are not, the next pass finds the other."""
-    shared = trial.pieces and other.pieces and trial.first <= other.last and other.first <= trial.last
-    return bool(shared or abs(step[0] - other_step[0]) < _STRIDE)
+def _taken(subject: Subject) -> list[Step]:
+    """The changes that earlier passes found, each worth more than it can cost."""
+    stations, shift = subject.series.stations, subject.errors.shift
+    starts, ends = np.flatnonzero(np.diff(np.abs(np.diff(shift)) > 1e-9, prepend=False, append=False)).reshape(-1, 2).T
+    steps = zip(stations[starts], stations[ends], shift[ends] - shift[starts])
+    return [step for a, b, size in steps if (step := Step(3 * _THIRD_LANE + 1, (a + b) / 2, b - a, size)).is_a_lane]
 
 
-def _apply(subject: Subject, changes: list[tuple[_Trial, np.ndarray]]) -> None:
+def _likeliest(steps: list[Step]) -> tuple[Step, ...]:
+    """Those that gain most together. A driver who has pulled out usually comes back next."""
+    best: dict[float, tuple[float, tuple[Step, ...]]] = {0.0: (0.0, ())}  # by the way that the last step went
+    for step in sorted(steps, key=lambda step: step.middle):
+        way = np.sign(step.size)
+        gain, before = max((gain - _THIRD_LANE * (last == way), kept) for last, (gain, kept) in best.items())
+        best[way] = max(best.get(way, (-np.inf, ())), (gain + step.gain, (*before, step)))
+    return max(best.values())[1]
+
+
+def _apply(subject: Subject, changes: list[_Change]) -> bool:
     layout, stations, shift = list(subject.layout), subject.series.stations, subject.errors.shift
-    for trial, (middle, length, size) in sorted(changes, key=lambda change: -change[0].first):
-        layout[trial.first : trial.last + 1] = trial.pieces
-        shift = shift + size * _ramp(stations, middle, length)
-        subject.unsure = np.maximum(subject.unsure, _UNSURE * (np.abs(stations - middle) < 0.6 * length))
-    middles = np.array([step[0] for _, step in changes])
-    near = [((middles > piece.start - _STRIDE) & (middles < piece.end + _STRIDE)).any() for piece in layout]
+    for step, first, last, pieces in sorted(changes, key=lambda change: -change.first):
+        layout[first : last + 1] = pieces
+        shift = shift + step.shift(stations)
+        subject.unsure = np.maximum(subject.unsure, _UNSURE * (np.abs(stations - step.middle) < 0.6 * step.length))
+    middles = np.array([change.step.middle for change in changes])
+    near = [((middles > piece.start - _CLEAR) & (middles < piece.end + _CLEAR)).any() for piece in layout]
     subject.layout = tidied([Piece(*piece[:4]) if hit else piece for piece, hit in zip(layout, near)])
     subject.errors = subject.errors._replace(shift=shift)
+    return bool(changes)
