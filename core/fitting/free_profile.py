@@ -37,7 +37,7 @@ PROFILE_HABITS = Habits(
 )
 _CELL, _FEWEST_CELLS = 5.0, 40  # metres over which crowded heights are averaged to estimate their error
 _CONSISTENT = 2.5  # standard deviations within which two arcs are taken for one asymmetrical curve
-_OUTLYING = 3.0  # standard deviations at which a height in a cell that misses is itself an outlier
+_OUTLYING = 4.0  # standard deviations at which a height in a cell that misses is itself an outlier
 _REWEIGHTINGS = 12
 
 
