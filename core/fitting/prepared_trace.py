@@ -9,7 +9,7 @@ import numpy as np
 from ..geometry.transitions import Family
 from ..observations.lines.angle_points import find_angle_points, roundings
 from ..observations.lines.resampling import SPACING, resampled
-from ..observations.lines.vertices import distinct, jogs, original_vertices, zigzags
+from ..observations.lines.vertices import distinct, jogs, original_vertices, spurs, zigzags
 from ..observations.scatter import is_spline, local_scatter, spikes
 from .adjust.chain import Chain, X, Y, elements_of
 from .heading import HeadingProfile, heading_profile, lateral_scatter, running_integral
@@ -88,9 +88,10 @@ class Prepared:
         scattered = trace.measured or zigzags(points[used])
         outliers, jogged = np.zeros(len(points), bool), np.zeros(0, int)
         if reject and not trace.measured:
-            outliers[used] = jogs(points[used])
-            jogged = np.flatnonzero(outliers)
+            outliers[used] = spurs(points[used])
             used = used[~outliers[used]]
+            outliers[used] = jogs(points[used])
+            jogged, used = used[outliers[used]], used[~outliers[used]]
         expected = _expectation(trace, scattered)
         if expected.given:
             white, sizes = expected.white, relative_sizes(trace.accuracies, len(points))

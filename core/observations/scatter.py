@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import maximum_filter1d, median_filter, percentile_filter
 
 FINEST = 5e-4  # metres; coordinates are never trusted further, however exact they look
 _NORMAL_MEDIAN = 0.6745  # of the absolute value of a standard normal variable
@@ -11,6 +11,7 @@ _NORMAL_QUARTILE = 0.3186  # likewise
 _FEWEST_BENDING = 120  # points; one bend may be all transitions
 _UNSTEADY = 0.72  # share of those; under 0.35 on real designs, and about 0.8 or more on splines
 _NEIGHBOURHOOD = 31  # points that show the scatter at one place
+SEAM = 3.5  # factor by which the scatter changes where two sources meet
 _SPIKE = 5.0  # standard deviations
 
 
@@ -40,13 +41,35 @@ def local_scatter(stations: np.ndarray, values: np.ndarray, worth: np.ndarray | 
     return np.maximum(np.broadcast_to(near, sizes.shape) / _NORMAL_MEDIAN, FINEST)
 
 
+def seams(stations: np.ndarray, values: np.ndarray, scatter: np.ndarray) -> np.ndarray:
+    """The first point of each stretch whose `local_scatter` is plainly unlike that of the stretch before."""
+    reach = _NEIGHBOURHOOD // 2
+    padded = np.pad(scatter, reach, "edge")
+    before, after = padded[: -2 * reach], padded[2 * reach :]
+    change = np.abs(np.log(after / before)) + 1e-9 * np.arange(len(after)) / len(after)  # so that none is equal
+    found = np.flatnonzero((change > np.log(SEAM)) & (change == maximum_filter1d(change, 2 * _NEIGHBOURHOOD)))
+    sizes = np.pad(np.abs(differences(stations, values)), 2, "edge") if len(found) else scatter
+    rougher_before = before[found] > after[found]
+    for i, middle in enumerate(found.tolist()):
+        near = slice(max(middle - _NEIGHBOURHOOD, 0), middle + _NEIGHBOURHOOD)
+        # Student's distribution, since knots make large differences too.
+        a, b = (
+            np.log(scale) + 2.5 * np.log1p((sizes[near] / scale) ** 2 / 4) for scale in (before[middle], after[middle])
+        )
+        found[i] = near.start + np.cumsum(a - b).argmin() + 1
+    # A rough point among precise ones does far more harm than the reverse.
+    found += np.where(rougher_before, 1, -1)
+    return np.unique(found[(found > 0) & (found < len(values))])
+
+
 def is_spline(stations: np.ndarray, values: np.ndarray) -> bool:
     """Whether curvature is hardly ever steady, though the values are exact enough to show it. A design has arcs."""
     if len(stations) < _FEWEST_BENDING:
         return False
-    noise = max(float(np.quantile(np.abs(differences(stations, values)), 0.25)) / _NORMAL_QUARTILE, FINEST / 5)
-    bending = np.abs(differences(stations, values, 2))[1:] > 10 * noise
-    changing = np.abs(differences(stations, values, 3))[bending] > 2.5 * noise
+    quartiles = percentile_filter(np.abs(differences(stations, values)), 25, 2 * _NEIGHBOURHOOD, mode="mirror")
+    noise = np.maximum(quartiles / _NORMAL_QUARTILE, FINEST / 5)
+    bending = np.abs(differences(stations, values, 2))[1:-1] > 10 * noise
+    changing = (np.abs(differences(stations, values, 3))[1:] > 2.5 * noise)[bending]
     return bool(len(changing) >= _FEWEST_BENDING and changing.mean() > _UNSTEADY)
 
 

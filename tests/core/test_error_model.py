@@ -108,7 +108,7 @@ def test_a_model_changes_only_where_that_pays():
         return np.where(np.arange(3) == best, 0.0, gain)[None]
 
     blocks = [costs(0, 20), costs(1, 8), costs(0, 20), costs(2, 20), costs(2, 20)]
-    assert cheapest_models(blocks, np.zeros((1, 3)), 10, 10)[1].tolist() == [0, 0, 0, 2, 2]
+    assert cheapest_models(blocks, np.zeros((1, 3)), [10] * 5, 10)[1].tolist() == [0, 0, 0, 2, 2]
 
 
 @given(st.integers(2, 300), st.floats(0.5, 40))

@@ -7,12 +7,13 @@ cheaper as error.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import Checkpoint
-from ...observations.scatter import local_scatter
+from ...observations.scatter import SEAM, local_scatter, seams
 from ..search.segments import SMOOTH_LENGTH, SMOOTH_ORDER, Segments, fit_segments
 from ..search.series import Series
 from .expectations import DRIFT_LENGTH, ROUGH, Expectation
@@ -34,8 +35,7 @@ _STANDS_OUT = 10.0  # times the lower quartile of the changes
 _CLEAR = 12.0  # scatters over the spacing squared, that no independent error makes
 _SLIGHT, _SLIGHTEST = 12.0, np.array([1.5e-4, 5e-6], np.float32)  # a curvature, or a rate, that is too slight to design
 _PROMISING = 8.0  # a ratio that comes this near the best on some block leads on to the next
-_SEAM = 3.0  # where the error changes by this factor, the block beside it may hold some of the rougher points
-_RESIZING, _RESHAPING = 22.0, 25.0
+_RESIZING, _AT_SEAM, _RESHAPING = 22.0, 4.0, 25.0  # prices of a change of model
 _SUPPOSED = 8.0  # for each block
 _DRIFT_RATIO = 5.0  # to the white part
 _UNTRIED = 1e6
@@ -45,7 +45,8 @@ def first_estimates(
     series: Sequence[Series], expected: Sequence[Expectation], degree: int, checkpoint: Checkpoint
 ) -> list[ErrorModel]:
     """For series with no guides. `degree` is 3 where there are transitions, else 2."""
-    runs = [_Run.cut(each, expectation) for each, expectation in zip(series, expected)]
+    blocks = [_Blocks.of(each, expectation) for each, expectation in zip(series, expected)]
+    runs = [list(_runs(*each)) for each in zip(series, blocks, expected)]
     trying = [run for own in runs for run in own]
     for shape, ratio in enumerate(RATIOS):
         filled = np.cumsum([len(run.series.stations) for run in trying]) // _AT_ONCE
@@ -55,30 +56,51 @@ def first_estimates(
             for run, costs in zip(together, _block_costs(together, ratio, degree)):
                 run.costs[:, shape] = costs
         trying = [run for run in trying if run.is_promising(shape)]
-    return [_chosen(own, expectation) for own, expectation in zip(runs, expected)]
+    return [_chosen(*each) for each in zip(runs, blocks, expected)]
+
+
+class _Blocks(NamedTuple):
+    """Of a series. Each shares a model, and none holds a seam."""
+
+    scatter: np.ndarray  # at each point
+    bounds: np.ndarray
+    after_seam: np.ndarray
+
+    @classmethod
+    def of(cls, series: Series, expected: Expectation) -> _Blocks:
+        count = len(series.stations)
+        scatter, ends = np.full(count, float(expected.white)), np.zeros(0, np.int64)
+        if not expected.given and count > 6:
+            scatter = local_scatter(series.stations, series.values, series.worth)
+            ends = seams(series.stations, series.values, scatter)
+        bounds = even_runs(np.concatenate([[0], ends, [count]]), _BLOCK)
+        return cls(scatter, bounds, np.isin(bounds[:-1], ends))
+
+
+def _runs(series: Series, blocks: _Blocks, expected: Expectation) -> Iterator[_Run]:
+    """Where the scatter differs greatly, it takes several runs of the same points to try every size."""
+    firsts = even_runs(np.array([0, len(blocks.after_seam)]), _RUN // _BLOCK).tolist()
+    for own in map(slice, firsts, firsts[1:]):
+        scatter = blocks.scatter[blocks.bounds[own.start] : blocks.bounds[own.stop]]
+        least = max(min(scatter.min() / _SIZE_STEP**3, expected.whites[1] / _SIZE_STEP**6), expected.whites[0])
+        ends = np.array([least, min(scatter.max(), expected.whites[1])])
+        low, high = np.ceil(np.log(ends / expected.white) / np.log(_SIZE_STEP)).astype(int).tolist()
+        for lowest in [0] if expected.given else range(low, max(high, low + 1), _SIZES):
+            yield _Run(series, blocks, own, lowest, expected)
 
 
 class _Run:
-    """Part of a series, with the cost of each block of it under each ratio and size."""
+    """Some blocks of a series, with the cost of each under each ratio and size."""
 
-    def __init__(self, series: Series, scatter: np.ndarray, expected: Expectation) -> None:
-        self.series, self.scatter = series, scatter
+    def __init__(self, series: Series, blocks: _Blocks, own: slice, lowest: int, expected: Expectation) -> None:
+        bounds = blocks.bounds[own.start : own.stop + 1]
+        series, scatter = series.subset(slice(bounds[0], bounds[-1])), blocks.scatter[bounds[0] : bounds[-1]]
+        self.series, self.scatter, self.own, self.lowest, self.blocks = series, scatter, own, lowest, bounds - bounds[0]
         self.unmarked = _unmarked(series, np.minimum(scatter, np.sort(scatter)[len(scatter) // 4]))
         self.relative = series.variances(scatter) / scatter**2
-        least = max(min(scatter.min() / _SIZE_STEP**3, expected.whites[1] / _SIZE_STEP**6), expected.whites[0])
-        self.lowest = 0 if expected.given else int(np.ceil(np.log(least / expected.white) / np.log(_SIZE_STEP)))
-        self.sizes = expected.white * _SIZE_STEP ** (self.lowest + np.arange(_SIZES))
+        self.sizes = expected.white * _SIZE_STEP ** (lowest + np.arange(_SIZES))
         self.priors = expected.costs(self.sizes, RATIOS[:, None], np.array(SMOOTH_LENGTH))
-        self.blocks = even_runs(np.array([0, len(scatter)]), _BLOCK)
-        self.costs = np.full((len(self.blocks) - 1, len(RATIOS), _SIZES), _UNTRIED)
-
-    @classmethod
-    def cut(cls, series: Series, expected: Expectation) -> list[_Run]:
-        scatter = np.full(len(series.stations), expected.white)
-        if not expected.given and len(scatter) > 6:
-            scatter = local_scatter(series.stations, series.values, series.worth)
-        bounds = even_runs(np.array([0, len(scatter)]), _RUN).tolist()
-        return [cls(series.subset(slice(a, b)), scatter[a:b], expected) for a, b in zip(bounds, bounds[1:])]
+        self.costs = np.full((len(bounds) - 1, len(RATIOS), _SIZES), _UNTRIED)
 
     def is_promising(self, shape: int) -> bool:
         if not np.isfinite(self.priors[shape + 1 :]).any():
@@ -158,23 +180,22 @@ def _cheapest_divisions(costs: np.ndarray, firsts: np.ndarray, counts: np.ndarra
     return totals
 
 
-def _chosen(runs: list[_Run], expected: Expectation) -> ErrorModel:
+def _chosen(runs: list[_Run], blocks: _Blocks, expected: Expectation) -> ErrorModel:
     lowest = min(run.lowest for run in runs)
     sizes = expected.white * _SIZE_STEP ** np.arange(lowest, max(run.lowest for run in runs) + _SIZES)
-    blocks = []
+    counts = np.diff(blocks.bounds)
+    costs = np.full((len(counts), len(RATIOS), len(sizes)), _UNTRIED)
     for run in runs:
-        costs = np.full((len(run.costs), len(RATIOS), len(sizes)), _UNTRIED)
-        costs[..., run.lowest - lowest :][..., :_SIZES] = run.costs
-        blocks += list(costs)
+        costs[run.own, :, run.lowest - lowest :][..., :_SIZES] = run.costs
     priors = expected.costs(sizes, RATIOS[:, None], np.array(SMOOTH_LENGTH))
     if expected.drifts:
         # A small smooth part hides behind the segments, so it is supposed until a layout shows that there is none.
-        priors[0] += _SUPPOSED * len(blocks) * (sizes > ROUGH)
-    shape, size = cheapest_models(blocks, priors, _RESIZING, _RESHAPING)
-    rougher = np.pad(sizes[size], 1, "edge")
-    beside = np.where(rougher[2:] > rougher[:-2], 1, -1) * (np.maximum(rougher[2:], rougher[:-2]) > _SEAM * sizes[size])
+        priors[0] += _SUPPOSED * len(counts) * (sizes > ROUGH)
+    shape, size = cheapest_models(costs, priors, np.where(blocks.after_seam, _AT_SEAM, _RESIZING), _RESHAPING)
+    # Segments can thread a few rough points, so a precise stretch that ends at no seam may have run on too far.
+    rises = np.diff(np.log(sizes[size]), prepend=np.nan) * ~blocks.after_seam
+    beside = np.roll(rises > np.log(SEAM), -1).astype(int) - (rises < -np.log(SEAM))
     shape, size = shape[np.arange(len(size)) + beside], size[np.arange(len(size)) + beside]
-    counts = np.concatenate([np.diff(run.blocks) for run in runs])
     white, ratio = np.repeat(sizes[size], counts), np.repeat(RATIOS[shape], counts)
     # Segments show only the quick waves of the smooth part. Supposing too much of the slow ones would lose true curves.
     length = min(SMOOTH_LENGTH, expected.length)

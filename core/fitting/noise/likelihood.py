@@ -7,6 +7,7 @@ ones, which are nearly independent under any smooth error. Each candidate then c
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -153,7 +154,7 @@ def _likeliest(subject: Subject, believed: ErrorModel, counts: np.ndarray, block
     )
     shapes = slice(len(blocks[0].squares))
     priors = expected.costs(sizes, _RATIO_OF[shapes, None], _KERNELS[_KERNEL_OF[shapes], 1:])
-    shape, size = (np.repeat(each, counts) for each in cheapest_models(costs, priors, _RESIZING, _RESHAPING))
+    shape, size = (np.repeat(each, counts) for each in cheapest_models(costs, priors, repeat(_RESIZING), _RESHAPING))
     white, (order, length) = sizes[size], _KERNELS[_KERNEL_OF[shape]].T
     errors = ErrorModel(
         white, white * _RATIO_OF[shape] * np.where(order > 1, _ABSORBED, 1.0), length, order, believed.shift

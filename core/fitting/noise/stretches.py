@@ -8,15 +8,15 @@ import numpy as np
 
 
 def cheapest_models(
-    blocks: Iterable[np.ndarray], priors: np.ndarray, resizing: float, reshaping: float
+    blocks: Iterable[np.ndarray], priors: np.ndarray, resizings: Iterable[float], reshaping: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The shape and the size chosen for each block, whose costs are an array of shape and size, as are the priors.
 
-    A new size costs `resizing`. A new shape costs `reshaping` more, and its prior.
+    A new size costs the block's entry in `resizings`. A new shape costs `reshaping` more, and its prior.
     """
     totals, steps = priors, []
     rebate = priors - np.nan_to_num(priors.min(1, keepdims=True), posinf=0.0)
-    for number, costs in enumerate(blocks):
+    for number, (costs, resizing) in enumerate(zip(blocks, resizings)):
         if number:
             sizes, least = totals.argmin(1), totals.min(1)
             resized = (least + resizing)[:, None] + rebate

@@ -76,6 +76,14 @@ def jogs(points: np.ndarray) -> np.ndarray:
     return across[1:] | across[:-1]
 
 
+def spurs(points: np.ndarray) -> np.ndarray:
+    """A mask of the distinct vertices by which a line goes a short way aside and comes straight back."""
+    out, across = np.abs(np.diff(points))[1:-2], np.abs(points[3:-1] - points[1:-3])
+    tips = np.zeros(len(points), bool)
+    tips[2:-2] = (out < _SIDESTEP) & (across < out / 2)
+    return tips | np.roll(tips, 1)
+
+
 def zigzags(points: np.ndarray) -> bool:
     """Whether distinct vertices turn mostly by scatter, left then right, and not with the road."""
     if len(points) < 20:
@@ -87,6 +95,7 @@ def zigzags(points: np.ndarray) -> bool:
 def split_at_corners(points: np.ndarray) -> list[slice]:
     """The stretches between a line's corners. Neighbouring slices share the corner's vertex."""
     kept = original_vertices(points)
+    kept = kept[~spurs(points[kept])]
     if len(kept) < 3:
         return [slice(0, len(points))]
     turns, lengths = _turns(points[kept])
