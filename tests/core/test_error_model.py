@@ -20,16 +20,27 @@ from roads import (
 from scipy.interpolate import CubicSpline
 from scipy.special import gamma, kv
 
+from alignfit.core.errors import carry_on
 from alignfit.core.fitting import plan
 from alignfit.core.fitting.batching import InternalError, isolating_failures
 from alignfit.core.fitting.free_profile import fit_levels
+from alignfit.core.fitting.noise.expectations import DRAWN
+from alignfit.core.fitting.noise.lane_changes import likeliest_steps
+from alignfit.core.fitting.noise.lane_steps import Step
 from alignfit.core.fitting.noise.model import ErrorModel, correlation
 from alignfit.core.fitting.noise.stretches import cheapest_models
 from alignfit.core.fitting.noise.whitening import SmoothPart, Whitener, covariance
 from alignfit.core.fitting.plan import fit_traces
 from alignfit.core.fitting.profile import Heights, fit_heights
 from alignfit.core.fitting.results import Trace
+from alignfit.core.fitting.search.comparison import verdicts
+from alignfit.core.fitting.search.layout import Piece
+from alignfit.core.fitting.search.moves import simpler
+from alignfit.core.fitting.search.priors import Habits
 from alignfit.core.fitting.search.segments import SMOOTH_LENGTH, SMOOTH_ORDER, fit_segments
+from alignfit.core.fitting.search.series import Series
+from alignfit.core.fitting.search.varpro import Solver
+from alignfit.core.fitting.search.windows import Subject, place_of, windows_at
 from alignfit.core.geometry.alignment import Alignment
 from alignfit.core.geometry.element import Kind
 from alignfit.core.geometry.nearest import locate
@@ -145,6 +156,17 @@ def test_each_stretch_has_its_own_error():
     assert rough > 10 * precise
 
 
+@settings(max_examples=12)
+@given(st.integers(40, 255), st.sampled_from([0.003, 0.03]), st.sampled_from([0.2, 0.6]), st.booleans())
+def test_no_curve_grows_where_two_sources_meet(seam, precise, rough, rough_first):
+    road = Alignment.chained(ORIGIN, 0.2, TWO_BENDS)
+    fine, coarse = (surveyed(road, seam, error=error).points for error in (precise, rough))
+    is_rough = (np.arange(len(fine)) < seam) == rough_first
+    found = fit(Trace(np.where(is_rough, coarse, fine)))
+    assert (found.errors.white[is_rough] < rough / 2).sum() < 8
+    assert all(abs(radius) > 400 for radius in radii(found.alignment)) and not found.strays
+
+
 def test_points_count_by_their_stated_accuracies_and_their_dilutions():
     road = Alignment.chained(ORIGIN, 0.2, TWO_BENDS)
     fine, coarse = (surveyed(road, 1, error=error).points for error in (0.02, 0.16))
@@ -165,6 +187,16 @@ def test_a_lane_change_is_no_curve(reverse):
     assert sorted(np.abs(radii(found.alignment))) == pytest.approx([500, 700], rel=0.03)
     assert np.ptp(found.errors.shift) == pytest.approx(3.5, abs=0.6)
     assert not found.strays and "lane change" in " ".join(found.notes)
+
+
+def test_a_faint_lane_change_counts_between_two_that_go_the_other_way():
+    def kept(*gains_and_sizes):
+        steps = [Step(gain, 1000.0 * i, 120.0, size) for i, (gain, size) in enumerate(gains_and_sizes)]
+        return [steps.index(step) for step in likeliest_steps(steps)]
+
+    assert kept((20, 3.5), (-3, -3.5), (20, 3.5)) == [0, 1, 2]
+    assert kept((20, 3.5), (-3, -3.5)) == kept((20, 3.5), (2, 3.5)) == [0]
+    assert kept((20, 3.5), (20, 3.5)) == [0, 1]
 
 
 def test_a_surveyed_taper_is_kept():
@@ -189,6 +221,29 @@ def test_a_jog_is_no_curve_and_no_corner(at, size, kind):
     line += np.random.default_rng(at).normal(0, 0.02, (len(line), 2)) @ [1, 1j] * (kind != "doubled")
     assert len(split_at_corners(line)) == 1
     assert radii(fit(Trace(line)).alignment) == pytest.approx([500, -700], rel=0.02)
+
+
+@pytest.mark.parametrize(("at", "size"), [(30, 0.1), (70, -0.6), (150, 2.5)])
+def test_a_spur_is_no_curve_and_no_corner(at, size):
+    road = Alignment.chained(ORIGIN, 0.2, TWO_BENDS)
+    line = surveyed(road, at, spacing=15).points
+    line = np.insert(line, at + 1, [line[at] + 1j * size * (line[at + 1] - line[at]) / 15, line[at]])
+    found = fit(Trace(line))
+    assert len(split_at_corners(line)) == 1 and found.outliers[at + 1] and not found.strays
+    assert radii(found.alignment) == pytest.approx([500, -700], rel=0.01)
+
+
+def test_a_rival_that_wins_by_a_fraction_has_a_gain():
+    series = Series.observed(np.arange(30) * 10.0, np.zeros(30))
+    layout = [Piece(0, 150, 0.0), Piece(150, 290, 1e-12)]
+    subject = Subject(series, series, DRAWN, ErrorModel.uniform(30, 0.1), layout, *np.zeros((2, 30)))
+    solver = Solver(Habits(), None, carry_on)
+
+    def gain(margin):
+        (window,) = windows_at([subject], [place_of(0, layout, 1)], solver.family)
+        return next(verdicts(solver, *window, margin, simpler)).gain
+
+    assert gain(0.0) > 8 and all(gain(margin) == pytest.approx(gain(0.0)) for margin in range(8))
 
 
 def test_a_spline_is_not_followed():

@@ -10,6 +10,7 @@ from alignfit.core.fitting.plan import fit_traces
 from alignfit.core.fitting.results import Trace
 from alignfit.core.geometry.alignment import Alignment
 from alignfit.core.geometry.element import Kind
+from alignfit.core.observations.lines.angle_points import find_angle_points
 
 
 def curves(fit):
@@ -31,16 +32,23 @@ def test_three_shots_on_a_curve_are_that_circle(radius, deflection, middle):
     assert 1 / element.k0 == pytest.approx(radius, rel=2e-3)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@settings(max_examples=60)
+@given(st.integers(0, 10_000))
 def test_shots_at_the_ends_and_middles_of_elements(seed):
     rng = np.random.default_rng(seed)
     radii, rows = rng.uniform(180, 600, 3) * [1, -1, 1], [(200, 0, 0)]
     for radius in radii:
-        rows += [(rng.uniform(150, 260), 1 / radius, 1 / radius), (rng.uniform(150, 300), 0, 0)]
+        rows += [(abs(radius) * rng.uniform(0.4, 1.0), 1 / radius, 1 / radius), (rng.uniform(150, 300), 0, 0)]
     road = Alignment.chained(ORIGIN, 0.5, rows)
     shots = road.point(np.interp(np.arange(15) / 2, np.arange(8), road.knots)) + rng.normal(0, 0.01, (15, 2)) @ [1, 1j]
     (fit,) = fit_traces([Trace(shots, measured=True)])
     assert [1 / element.k0 for element, _ in curves(fit)] == pytest.approx(radii, rel=0.005)
+
+
+def test_a_chord_across_the_end_of_a_curve_makes_no_angle_point():
+    road = Alignment.chained(ORIGIN, 0.5, [(300, 0, 0), (110, 1 / 40, 1 / 40), (400, 0, 0)])
+    line = road.point(np.r_[0:300:50, 300:372:5.0, 425:810:55])
+    assert not find_angle_points(line, np.full(len(line), 0.1)).any()
 
 
 def test_sparse_rough_points_are_not_taken_for_key_points():

@@ -117,7 +117,7 @@ def _chosen(subject: Subject, changes: list[_Change]) -> list[_Change]:
     for change in sorted(priced, reverse=True):
         if change.step.gain > -_THIRD_LANE and not any(_clash(change, other) for other in apart):
             apart.append(change)
-    kept = _likeliest([*_taken(subject), *(change.step for change in apart)])
+    kept = likeliest_steps([*_taken(subject), *(change.step for change in apart)])
     return [change for change in apart if change.step in kept]
 
 
@@ -144,7 +144,7 @@ def _taken(subject: Subject) -> list[Step]:
     return [step for a, b, size in steps if (step := Step(3 * _THIRD_LANE + 1, (a + b) / 2, b - a, size)).is_a_lane]
 
 
-def _likeliest(steps: list[Step]) -> tuple[Step, ...]:
+def likeliest_steps(steps: list[Step]) -> tuple[Step, ...]:
     """Those that gain most together. A driver who has pulled out usually comes back next."""
     best: dict[float, tuple[float, tuple[Step, ...]]] = {0.0: (0.0, ())}  # by the way that the last step went
     for step in sorted(steps, key=lambda step: step.middle):

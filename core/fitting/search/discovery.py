@@ -90,7 +90,8 @@ def _first_guesses(
     def along(targets: Sequence[Series]) -> list[ErrorModel]:
         return [errors.at(own.nearest(each.stations)) for errors, own, each in zip(estimates, observed, targets)]
 
-    parts = zip(series, observed, expected, along(series), first_layouts(coarse, along(coarse), solver))
+    layouts = first_layouts(coarse, along(coarse), [each.between for each in expected], solver)
+    parts = zip(series, observed, expected, along(series), layouts)
     subjects = [
         Subject(whole, own, expectation, errors, layout, *np.zeros((2, len(whole.stations))))
         for whole, own, expectation, errors, layout in parts

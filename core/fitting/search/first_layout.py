@@ -24,7 +24,6 @@ _AT_ONCE = 4000  # points; more would fall out of the processor's cache
 _PRICES = (9.0, 14.0, 22.0)  # of a straight, an arc and a transition
 _FEWEST = (2, 3, 6)  # points in each
 _TIE_BREAK = 0.01  # sparse points fit many divisions exactly; rounding must not choose among them
-_GAP_PRICE = 3.0  # of a boundary between two points, not on one
 _SMOOTH_SHARE = 0.3  # of the smooth part's variance that passes for white within a segment
 _SPIRALS_SHOW = 0.1  # metres of error; in rougher data a cubic mostly hides two arcs
 _ALIKE = 3.0  # standard deviations within which neighbouring segments are one
@@ -41,14 +40,18 @@ class _Segment(NamedTuple):
     k_variance: float
 
 
-def first_layouts(series: Sequence[Series], errors: Sequence[ErrorModel], solver: Solver) -> list[Layout]:
+def first_layouts(
+    series: Sequence[Series], errors: Sequence[ErrorModel], gap_prices: Sequence[float], solver: Solver
+) -> list[Layout]:
+    """A gap is a boundary between two points, not on one."""
     columns = [
         (each.stations, each.values, each.variances(own.white), _as_filtered(own), own.white, np.arange(len(own.white)))
         for each, own in zip(series, errors)
     ]
     s, u, white, smooth, usual, room = np.concatenate(columns, 1)
     spirals = (usual < _SPIRALS_SHOW) & bool(solver.transition)
-    choices = _choices(s, u, white, smooth, room.astype(np.int64), spirals, solver.checkpoint)
+    prices = np.repeat(gap_prices, [len(each.stations) for each in series]).tolist()
+    choices = _choices(s, u, white, smooth, room.astype(np.int64), spirals, prices, solver.checkpoint)
     weights, layouts, stop = 1 / (white + _SMOOTH_SHARE * smooth), [], 0
     for each in series:
         start, stop, division = stop, stop + len(each.stations), []
@@ -74,6 +77,7 @@ def _choices(
     smooth: np.ndarray,
     room: np.ndarray,
     spirals: np.ndarray,
+    gap_prices: list[float],
     checkpoint: Checkpoint,
 ) -> list[tuple[int, int, bool]]:
     """For each point: the first point and degree of the best segment that ends there, and whether the best one that
@@ -103,8 +107,9 @@ def _choices(
             totals = cost[:reach] + to_start[last::-1][:reach]
             back = int(totals.argmin())
             least = float(totals[back])
-            choices.append((last - back, int(best_degree[back]), previous + _GAP_PRICE < least))
-            to_start[last], previous = min(previous + _GAP_PRICE, least), least
+            across = previous + gap_prices[last]
+            choices.append((last - back, int(best_degree[back]), across < least))
+            to_start[last], previous = min(across, least), least
     return choices
 
 

@@ -81,7 +81,8 @@ def improve(asked: Sequence[tuple[Search, float]], afresh: bool, checkpoint: Che
         subjects.append(Subject(series, series, HEIGHTS, walk, unsettled, *np.zeros((2, count))))
         rough.append(ErrorModel.uniform(count, _ROUGH_START * step))
     if afresh:
-        for subject, layout in zip(subjects, first_layouts([each.series for each in subjects], rough, solver)):
+        layouts = first_layouts([each.series for each in subjects], rough, [HEIGHTS.between] * len(rough), solver)
+        for subject, layout in zip(subjects, layouts):
             subject.layout = layout
         prune(subjects, solver)
     settle(subjects, solver, again=not afresh)
