@@ -36,7 +36,8 @@ class Expectation:
     most_ratio: float = np.inf  # of the smooth part to the other
     smooth_price: float = 4.0  # of there being a smooth part in precise points
     rough_price: float = 4.0  # and in rough ones; negative where it is expected
-    rounding: float = 0.0  # a further price of each transition in rough points, as tracing rounds off a curve's ends
+    easing: float = 0.0  # a further price of each transition, whose ends a surveyor would have shot
+    rounding: float = 0.0  # and in rough points, as tracing rounds off a curve's ends
     between: float = 3.0  # the price of an element ending between two points, in the first layout
     steering: float = 1.0  # factor on a radius's deviation, since no vehicle steers exact arcs and clothoids
     in_plan: bool = True  # heights have no jogs
@@ -89,7 +90,7 @@ DRAWN = Expectation(
 SCATTERED = Expectation(white=0.4)  # a line whose vertices zigzag, and so show their own error
 SURVEYED = Expectation(smooths=(0.0, 6.0), length=150.0, rough_price=-4.0, driven=True)
 # Shots at the key points leave little over to show their error, but are seldom taken with a poor instrument.
-KEY_POINTS = Expectation(white=0.02, whites=(0.008, 0.1), most_ratio=0.0, between=10.0)
+KEY_POINTS = Expectation(white=0.02, whites=(0.008, 0.1), most_ratio=0.0, between=10.0, easing=3.0)
 # A driver keeps to a lane only so well, and steers round a bend in their own way, however good the receiver.
 LOGGED = Expectation(
     white=0.3,

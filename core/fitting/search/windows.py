@@ -43,10 +43,8 @@ class Subject:
 
     @property
     def priced_habit(self) -> SpiralHabit:
-        if not self.expected.rounding:
-            return self.habit
-        rough = float((1 / (1 + (_TRACED / self.errors.total) ** 8)).mean())
-        return replace(self.habit, cost=self.habit.cost + self.expected.rounding * rough)
+        rough = self.expected.rounding and float((1 / (1 + (_TRACED / self.errors.total) ** 8)).mean())
+        return replace(self.habit, cost=self.habit.cost + self.expected.easing + self.expected.rounding * rough)
 
     @property
     def variances(self) -> np.ndarray:
