@@ -12,6 +12,7 @@ _CORNER = np.radians(50)  # at one vertex, unless its neighbours carry on the be
 _ALWAYS_CORNER = np.radians(100)
 _LASTING = np.radians(40)
 _SIDESTEP = 6.0  # metres
+_SLANT = 20.0  # metres along which a line may make one, as where a median begins
 _JOG = 12.0  # metres; turns closer than this that cancel are a fault of the drawing
 _TIGHTEST = 3.5  # metres of radius; no road bends tighter
 
@@ -71,8 +72,10 @@ def jogs(points: np.ndarray) -> np.ndarray:
     turns, lengths = _turns(points)
     sharp = np.minimum(np.abs(turns[1:]), np.abs(turns[:-1]))
     cancel = np.abs(np.angle(np.exp(1j * (turns[1:] + turns[:-1])))) < sharp / 2
-    short = lengths[1:-1] < np.minimum(np.minimum(lengths[2:], lengths[:-2]) / 2, _SIDESTEP)
-    across = np.pad(cancel & short & (sharp > max(_CORNER / 2, 4 * np.median(np.abs(turns)))), 2)
+    length, beside = lengths[1:-1], np.minimum(lengths[2:], lengths[:-2])
+    slanting = (length < np.minimum(beside / 3, _SLANT)) & (length * np.sin(sharp) < _SIDESTEP * 1.25)
+    short = (length < np.minimum(beside / 2, _SIDESTEP)) | (slanting & (sharp < _CORNER))
+    across = np.pad(cancel & short & (sharp > max(_CORNER / 3, 4 * np.median(np.abs(turns)))), 2)
     return across[1:] | across[:-1]
 
 
