@@ -86,7 +86,7 @@ def _fit(
     ready = [attempted(_standardised, trace, angle_points) for trace in traces]
     if not (usable := [each for each in ready if not isinstance(each, AlignfitError)]):
         return [each for each in ready if isinstance(each, AlignfitError)]
-    subjects = _layouts([prepared for _, prepared in usable], spacing, solver)
+    subjects = _layouts(usable, spacing, solver)
     chains = [_chain(*each, subject, solver.family) for each, subject in zip(usable, subjects)]
     variances = adjust(chains, solver.family, solver.checkpoint).curvature_variances()
     _close_rings([prepared for _, prepared in usable], chains, solver)
@@ -118,9 +118,10 @@ def _chain(standard: Standard, prepared: Prepared, subject: Subject, family: Fam
     return chain
 
 
-def _layouts(prepared: list[Prepared], spacing: float | None, solver: Solver) -> list[Subject]:
-    series, coarse = [each.series for each in prepared], [each.coarse(spacing) for each in prepared]
-    subjects = discover(series, coarse, [each.first_expectation(own) for each, own in zip(prepared, coarse)], solver)
+def _layouts(usable: list[tuple[Standard, Prepared]], spacing: float | None, solver: Solver) -> list[Subject]:
+    series, coarse = [each.series for _, each in usable], [each.coarse(spacing) for _, each in usable]
+    expected = [each.first_expectation(own, standard.flipped) for (standard, each), own in zip(usable, coarse)]
+    subjects = discover(series, coarse, expected, solver)
     # Sparse shots are precise only if some are left over to show it.
     unproven = [i for i, subject in enumerate(subjects) if subject.expected is KEY_POINTS and _is_saturated(subject)]
     if unproven:

@@ -136,14 +136,14 @@ class Prepared:
         walked = np.concatenate([[0.0], np.cumsum(np.abs(np.diff(positions)))])
         return series.in_cells(np.interp(resampled(positions, spacing).distances, walked, series.stations))
 
-    def first_expectation(self, coarse: Series) -> Expectation:
+    def first_expectation(self, coarse: Series, backwards: bool) -> Expectation:
         """What the spacing and the smoothness of the points add to what is known of their source."""
         observed = coarse.subset(coarse.worth > 0)
         if self.expected is expectations.SURVEYED and np.median(np.diff(observed.stations)) > _KEY_POINT_SPACING:
             return expectations.KEY_POINTS
         if not (self.expected.given or self.expected.smooths[0]) and is_spline(observed.stations, observed.values):
             return expectations.SPLINE
-        return self.expected
+        return replace(self.expected, backwards=backwards)
 
     def errors_from(self, subject: Subject) -> ErrorModel:
         """Of each point that is used. One that is an outlier by itself is rejected."""

@@ -42,6 +42,7 @@ class Expectation:
     steering: float = 1.0  # factor on a radius's deviation, since no vehicle steers exact arcs and clothoids
     in_plan: bool = True  # heights have no jogs
     driven: bool = False  # the points may be a vehicle's, which changes lane
+    backwards: bool = False  # the series runs against its travel
     passes: float = 1.0  # of that vehicle, which were averaged
     worse: tuple[float, Expectation] | None = None  # a smooth part of this size shows that this holds instead
 
