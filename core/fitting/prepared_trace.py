@@ -100,6 +100,9 @@ class Prepared:
             sizes = np.clip(relative_sizes(trace.dilutions, len(points)), 1 / _MOST_DILUTED, _MOST_DILUTED)
         if reject:
             outliers[used] = spikes(*running_integral(points[used]), white * (1.0 if expected.given else 0.7))
+            if not scattered and outliers[used].any():
+                # A vertex between long straights that no scatter explains is a bend of the road.
+                outliers[used] &= ~find_angle_points(points[used], np.full(len(used), np.inf))
             used = used[~outliers[used]]
         # A person places close vertices on purpose, and their errors are alike.
         crowded = scattered and np.median(np.abs(np.diff(points[used]))) < _SPACING_PER_NOISE * white

@@ -51,6 +51,19 @@ def test_a_chord_across_the_end_of_a_curve_makes_no_angle_point():
     assert not find_angle_points(line, np.full(len(line), 0.1)).any()
 
 
+def test_a_lone_bend_in_a_street_map_is_no_spike():
+    radii = 5000 + np.random.default_rng(1).normal(0, 0.2, 25) + 20 * (np.arange(25) == 12)
+    line = ORIGIN + radii * np.exp(0.022j * np.arange(25))
+    (fit,) = fit_traces([Trace(line)])
+    assert not fit.outliers.any() and np.abs(fit.offsets).max() < 2
+
+
+def test_a_slanting_sidestep_is_no_curve():
+    along = np.r_[0:1200:120, 1094:2400:120]
+    (fit,) = fit_traces([Trace(ORIGIN + along + 5j * (along > 1090))])
+    assert not curves(fit) and not fit.strays
+
+
 def test_sparse_rough_points_are_not_taken_for_key_points():
     road = random_road(6000, 2)
     (fit,) = fit_traces([Trace(surveyed(road, 2, spacing=40, error=1.0).points, measured=True)])
