@@ -24,6 +24,7 @@ _STRETCH, _STRIDE = 640.0, 320.0  # metres
 _PRICE = 13.0  # of a change, as chi-squared
 _BEND_PRICE = 300.0  # and this times the curvature more, since bends hide changes and mimic them
 _THIRD_LANE = 6.0  # the price of two changes in a row that go the same way
+_KERB_LANE = 2.5  # and of a first change that goes toward the kerb
 _CERTAIN = 3 * _THIRD_LANE  # a gain that nothing outweighs
 _CLEAR = 200.0  # metres; steps that are closer may be one and the same
 _SHARPEST = 3e-3  # curvature that a change adds, in 1/m
@@ -143,7 +144,7 @@ def _taken(subject: Subject) -> list[Step]:
     starts, ends = np.flatnonzero(np.diff(np.abs(np.diff(shift)) > 1e-9, prepend=False, append=False)).reshape(-1, 2).T
     steps = zip(stations[starts], stations[ends], shift[ends] - shift[starts])
     found = [step for a, b, size in steps if (step := Step(_CERTAIN, (a + b) / 2, b - a, size)).is_a_lane]
-    return [*found, Step(_CERTAIN, np.inf if subject.expected.backwards else -np.inf, 0.0, -1.0)]
+    return [*found, Step(_KERB_LANE, np.inf if subject.expected.backwards else -np.inf, 0.0, -1.0)]
 
 
 def likeliest_steps(steps: list[Step]) -> tuple[Step, ...]:
