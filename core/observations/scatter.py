@@ -57,9 +57,9 @@ def seams(stations: np.ndarray, values: np.ndarray, scatter: np.ndarray) -> np.n
             np.log(scale) + 2.5 * np.log1p((sizes[near] / scale) ** 2 / 4) for scale in (before[middle], after[middle])
         )
         found[i] = near.start + np.cumsum(a - b).argmin() + 1
-    # A rough point among precise ones does far more harm than the reverse.
+    # A rough point among precise ones does far more harm than the reverse, and a few may look precise by chance.
     found += np.where(rougher_before, 1, -1)
-    return np.unique(found[(found > 0) & (found < len(values))])
+    return np.unique(found[np.where(rougher_before, len(values) - found, found) >= reach])
 
 
 def is_spline(stations: np.ndarray, values: np.ndarray) -> bool:
