@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from checkout import ROOT
 from lxml import html
+from osgeo import ogr
 from shapely.geometry import LineString, MultiLineString, MultiPoint, Point, Polygon, shape
 
 from alignfit import api
@@ -16,6 +17,13 @@ from alignfit.core.tables.display import radius_label
 
 ROAD = example.survey()[:71]
 EAST = np.array([5000, 0, 0])
+
+
+@pytest.fixture(autouse=True)
+def _true_arcs_restored():
+    """pyogrio turns off true arcs in the GDAL that it may share with QGIS, and so with later tests."""
+    yield
+    ogr.SetNonLinearGeometriesEnabledFlag(True)
 
 
 @pytest.fixture(scope="module")
