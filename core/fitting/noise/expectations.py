@@ -15,6 +15,7 @@ from ...observations.scatter import FINEST
 ROUGH = 0.05  # metres of independent error, beyond which points do not come from a survey
 RAW_FIX = 0.15  # and beyond which they are a plain receiver's, whose long drift outweighs any wander
 DRIFT_LENGTH = 400.0  # metres
+_DRIFT_FAVOUR = 12.0  # flat curves that a layout has missed look like a smoother error, which would then hide more
 _LENGTH_SPREAD, _EXCESS_SPREAD, _RATIO_SPREAD = 0.9, 0.3, 0.7  # of logarithms
 _LEAST_RATIO, _ROUGH_RATIO = 2.0, 6.0  # a smooth part is seldom less than so many times the other; nor, if rough, more
 
@@ -69,11 +70,10 @@ class Expectation:
         shape = shape + (np.log(np.clip(ratio / _LEAST_RATIO, 1e-9, 1)) / _RATIO_SPREAD) ** 2
         shape = shape + rough * (np.log(np.maximum(ratio / _ROUGH_RATIO, 1)) / _RATIO_SPREAD) ** 2
         away = np.abs(np.log(white / self.white))
-        cost = np.where(ratio > 0, shape, 0.0) + self.surprise * np.log1p(away**2)
+        drift = self.drifts & (white > RAW_FIX) & (length == DRIFT_LENGTH)
+        cost = np.where(ratio > 0, shape - _DRIFT_FAVOUR * drift, 0.0) + self.surprise * np.log1p(away**2)
         possible = _within(white, self.whites) & (ratio <= self.most_ratio)
-        possible = possible & (
-            _within(length, self.lengths) | (self.drifts & (white > RAW_FIX) & (length == DRIFT_LENGTH))
-        )
+        possible = possible & (_within(length, self.lengths) | drift)
         possible = possible & (smooth <= self.sharpest * length**2)
         # Independent error that is large enough hides any wander.
         possible = possible & (smooth <= self.smooths[1]) & (np.maximum(smooth, white / 2) >= self.smooths[0])
