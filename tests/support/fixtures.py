@@ -6,6 +6,7 @@ import gc
 import checkout
 import pytest
 from hypothesis import settings
+from hypothesis.internal.conjecture import providers
 from qgis.core import QgsMapLayer
 from qgis.PyQt import sip
 
@@ -13,6 +14,8 @@ PLUGINS = checkout.link()
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+# Hypothesis also draws the numbers in whichever modules are loaded, so examples would depend on the order of the tests.
+providers._get_local_constants = lambda: providers._local_constants
 
 
 @pytest.fixture(scope="session", autouse=True)
