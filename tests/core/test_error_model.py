@@ -164,7 +164,8 @@ def test_no_curve_grows_where_two_sources_meet(seam, precise, rough, rough_first
     is_rough = (np.arange(len(fine)) < seam) == rough_first
     found = fit(Trace(np.where(is_rough, coarse, fine)))
     assert (found.errors.white[is_rough] < rough / 2).sum() < 8
-    assert all(abs(radius) > 400 for radius in radii(found.alignment)) and not found.strays
+    beside = found.stations[seam] + np.arange(-300.0, 300)
+    assert np.abs(found.alignment.curvature(beside)).max() < 1 / 400 and not found.strays
 
 
 def test_points_count_by_their_stated_accuracies_and_their_dilutions():
