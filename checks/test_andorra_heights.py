@@ -4,11 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 from qgis.core import QgsVectorLayer
-from running import SHARED, TEMPORARY
+from running import SHARED, TEMPORARY, shared_copy
 
 
 def test_no_absurd_grade_is_marked_ok(run):
-    roads = QgsVectorLayer(str(SHARED / "data/networks/andorra.gpkg"))
+    roads = QgsVectorLayer(shared_copy("data/networks/andorra.gpkg"))
     roads.setSubsetString("fid % 25 = 0")
     dem = SHARED / "data/terrain/andorra_srtm3.tif"
     results = run("fitalignment", INPUT=roads, DEM=dem, PROFILE=TEMPORARY, ROUTES=TEMPORARY)

@@ -2,11 +2,11 @@
 
 from qgis.core import QgsVectorLayer
 from round_trip import assert_round_trip
-from running import SHARED
+from running import SHARED, shared_copy
 
 
 def test_every_step_agrees_to_a_millimetre(run, tmp_path):
-    roads = QgsVectorLayer(str(SHARED / "data" / "networks" / "andorra.gpkg"))
+    roads = QgsVectorLayer(shared_copy("data/networks/andorra.gpkg"))
     roads.setSubsetString("ref = 'CS-340'")
     longest = max(roads.getFeatures(), key=lambda road: road.geometry().length())
     roads.setSubsetString(f"fid = {longest.id()}")

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from qgis.core import QgsVectorLayer
-from running import TEMPORARY, line_layer, point_layer, vertices
+from running import TEMPORARY, line_layer, point_layer, shared_copy, vertices
 
 from alignfit.core.geometry.nearest import locate
 from alignfit.core.observations.passes.matching import Path as Line
@@ -86,13 +86,13 @@ def test_a_smoothed_circuit_is_ok_as_a_line_and_as_points(run):
 
 
 def test_no_agency_line_is_taken_for_a_track():
-    lines = QgsVectorLayer(f"{DATA / 'inventory' / 'washington.gpkg'}|layername=routes").getFeatures()
+    lines = QgsVectorLayer(f"{shared_copy('data/inventory/washington.gpkg')}|layername=routes").getFeatures()
     verdicts = {line["name"]: is_raw_track(vertices(line.geometry()) * 1200 / 3937) for line in lines}
     assert len(verdicts) == 42 and not any(verdicts.values())
 
 
 def test_an_agency_line_keeps_its_whole_length(run):
-    layer = QgsVectorLayer(f"{DATA / 'inventory' / 'washington.gpkg'}|layername=routes|subset=name = 'SR174'")
+    layer = QgsVectorLayer(f"{shared_copy('data/inventory/washington.gpkg')}|layername=routes|subset=name = 'SR174'")
     routes = run("fitalignment", INPUT=layer, UNITS=2, ROUTES=TEMPORARY).rows("ROUTES")
     assert {(row["status"], row["source"], row["coverage"]) for row in routes} == {("ok", "drawn line", 1)}
     assert sum(row["length"] for row in routes) == pytest.approx(
@@ -114,7 +114,7 @@ def test_the_edges_of_a_circuit_that_crosses_itself_give_back_its_middle(run):
 
 @pytest.mark.parametrize(("name", "id_field"), [("andorra", "ref"), ("andorra", None), ("harrisburg", None)])
 def test_joining_a_network_loses_nothing_and_mixes_nothing(run, name, id_field):
-    layer = QgsVectorLayer(f"{DATA / 'networks' / name}.gpkg|layername=roads")
+    layer = QgsVectorLayer(f"{shared_copy(f'data/networks/{name}.gpkg')}|layername=roads")
     ways = {str(feature.id()): feature for feature in layer.getFeatures()}
     routes = run("buildroutes", INPUT=layer, ID_FIELD=id_field).rows()
     assert sorted(way for row in routes for way in row["sources"].split(",")) == sorted(ways)

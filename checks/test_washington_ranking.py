@@ -4,9 +4,9 @@ from pathlib import Path
 
 from qgis.core import QgsVectorLayer
 from reviewed import Page
-from running import SHARED, TEMPORARY, rows
+from running import TEMPORARY, rows, shared_copy
 
-INVENTORY = SHARED / "data" / "inventory" / "washington.gpkg"
+INVENTORY = shared_copy("data/inventory/washington.gpkg")
 CHOSEN = "name IN ('SR122', 'SR123', 'SR271')"
 
 

@@ -5,7 +5,7 @@ from itertools import groupby
 import numpy as np
 import pytest
 from qgis.core import QgsDistanceArea, QgsProject, QgsVectorLayer
-from running import SHARED, TEMPORARY, vertices
+from running import TEMPORARY, shared_copy, vertices
 
 from alignfit.processing_provider.reading.alignment_layers import read_alignments
 
@@ -14,7 +14,8 @@ LARGEST_GAP = 0.002  # metres
 
 @pytest.mark.parametrize("name", ["andorra.gpkg", "harrisburg.gpkg", "harrisburg.gpkg|layername=railways"])
 def test_every_way_is_fitted_and_its_attributes_reproduce_its_geometry(run, tmp_path, name):
-    ways = QgsVectorLayer(str(SHARED / "data" / "networks" / name))
+    file, *layer = name.partition("|")
+    ways = QgsVectorLayer(shared_copy(f"data/networks/{file}") + "".join(layer))
     results = run("fitalignment", INPUT=ways, OUTPUT=tmp_path / "fit.gpkg", ROUTES=TEMPORARY, WORKERS=2)
     routes = results.rows("ROUTES")
     assert (results["FAILED"], results["SKIPPED"]) == (0, 0) and results["POOR"] < 0.03 * len(routes)

@@ -1,5 +1,8 @@
 """Making layers, running algorithms and reading their outputs, all through real QGIS."""
 
+import atexit
+import shutil
+import tempfile
 from pathlib import Path
 from unittest.mock import patch
 
@@ -43,6 +46,13 @@ class Results(dict):
 
     def rows(self, name="OUTPUT"):
         return rows(self[name])
+
+
+def shared_copy(path):
+    """QGIS changes a GeoPackage's journal when it opens one, which can lock out a reader in another process."""
+    folder = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return shutil.copy(SHARED / path, folder)
 
 
 def run(algorithm, feedback=None, **parameters):

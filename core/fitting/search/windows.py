@@ -24,6 +24,7 @@ _AT_ONCE = 1200  # windows; bounds the memory
 # points says as much as the points do, so a window's size hardly depends on its elements' lengths.
 _BIN_EDGES = np.unique(np.round(1.75 ** np.arange(40)).astype(np.int64) - 1)
 _AT_KNOT = 0.02  # share of a step. A shot so near a knot is on both pieces, and sparse shots cannot spare it
+_DENSE = 20.0  # metres of a step that do not count
 _TRACED = 0.45  # metres of error, from which a line is likely to have been traced by eye
 _DISTRUST = 3.0  # an outlier's standard deviation over its miss
 _FEW_POINTS, _SHORT_SERIES = 4, 45  # per piece, and in all; binning would save nothing
@@ -167,7 +168,7 @@ class Windows:
         firsts, stops, offset = [], [], 0
         for stretch in stretches:
             s, (starts, ends) = stretch.samples.stations, np.array(stretch.spans).T
-            reach = _AT_KNOT * np.diff(s)
+            reach = np.maximum(_AT_KNOT * (np.diff(s) - _DENSE), 1e-6)
             first = np.minimum(np.searchsorted(s + np.append(reach, 1e-6), starts), len(s) - 1)
             firsts.append(offset + first)
             stops.append(offset + np.maximum(np.searchsorted(s - np.append(1e-6, reach), ends), first + 1))
