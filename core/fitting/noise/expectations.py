@@ -99,6 +99,7 @@ LOGGED = Expectation(
     whites=(0.028, np.inf),
     smooths=(0.2, 2.4),
     lengths=(45.0, 110.0),
+    sharpest=6e-4,
     most_ratio=8.5,
     rough_price=-4.0,
     steering=1.8,
