@@ -78,11 +78,15 @@ def shown(layer, name, value):
 
 def test_a_package_alone_holds_every_table_exactly_and_opens_styled(road, tmp_path):
     path = tmp_path / "a fit é.gpkg"
-    results, apart = fit(road, PACKAGE=str(path)), fit(road, **dict.fromkeys(OUTPUTS, TEMPORARY))
+    results = fit(road, PACKAGE=str(path))
     assert results["PACKAGE"] == str(path) and list(tmp_path.iterdir()) == [path]
     assert tables_in(path) == [*TABLES, "layer_styles"]
+    # Two runs can differ in their last bits, so one run writes both copies.
+    both = tmp_path / "both.gpkg"
+    apart = fit(road, PACKAGE=str(both), **dict.fromkeys(OUTPUTS, TEMPORARY))
     for output in OUTPUTS:
-        kept, expected = rows(QgsVectorLayer(results[output])), rows(apart[output])
+        kept, expected = rows(QgsVectorLayer(results[output].replace(path.name, both.name))), rows(apart[output])
+        assert len(rows(QgsVectorLayer(results[output]))) == len(kept) > 0
         assert [row["geometry"].asWkb() for row in kept] == [row["geometry"].asWkb() for row in expected]
         names = apart[output].fields().names()
         assert [[row[name] for name in names] for row in kept] == [[row[name] for name in names] for row in expected]
